@@ -1,0 +1,1 @@
+"""UFL forms as pointwise functions of x, u and the gradient of u."""

@@ -1,0 +1,1 @@
+"""Meshes as flat arrays: topology, geometry, regions, checks and distribution."""

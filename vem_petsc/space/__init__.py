@@ -1,0 +1,1 @@
+"""Degrees of freedom: their numbering, functions and boundary conditions."""
