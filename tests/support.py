@@ -37,6 +37,8 @@ def corpus(*expectations):
 def run_python(*arguments, ranks=None, check=True, cwd=None, env=None, timeout=400):
     """Run Python in a new process, under mpirun if `ranks` is given."""
     launcher = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--bind-to", "none", "-n"]
+    if (beside := Path(sys.executable).with_name("mpiexec")).exists():
+        launcher = [str(beside), "-n"]
     command = [*launcher, str(ranks)] if ranks else []
     # os.environ lacks the variables that MPI set in this process, which would confuse mpirun.
     environment = {**os.environ, "OMPI_MCA_mpi_yield_when_idle": "1", **(env or {})}

@@ -4,6 +4,7 @@ import importlib
 from typing import Any
 
 from vem_petsc._version import __version__
+from vem_petsc.parallel import hooks as _hooks
 
 # Names load on first use, so that `vem-petsc --help` does not wait for Numba and UFL.
 _HOMES = {
@@ -49,3 +50,10 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _partition_graph(*graph: Any) -> Any:
+    return importlib.import_module(f"{__name__}.solvers.partitioner").partition_graph(*graph)
+
+
+_hooks.graph_partitioner = _partition_graph

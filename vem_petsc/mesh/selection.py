@@ -1,0 +1,108 @@
+"""Which cells or boundary facets a `where` argument means."""
+
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from vem_petsc.arrays import Array, Ragged
+from vem_petsc.errors import FormError
+from vem_petsc.mesh.part import MeshPart
+from vem_petsc.parallel.communicator import Communicator
+
+
+def select_cells(part: MeshPart, comm: Communicator, where: Any) -> Array:
+    """This rank's cells in `where`. A predicate is asked at the mean of each cell's vertices."""
+    chosen = np.zeros(part.num_cells, bool)
+    for item in _items(where):
+        if callable(item):
+            with comm.agreeing():
+                found = _ask(item, _vertex_means(part.points, part.cell_vertices))
+            _require_some(comm, found, item, "is true at the centre of no cell", part.points)
+            chosen |= found
+        else:
+            for name in _region_names(part, item, part.dim):
+                _require_some(comm, part.members[name] >= 0, item, "has no cells", part.points)
+                chosen[part.members[name]] = True
+    return np.flatnonzero(chosen).astype(np.int32)
+
+
+def select_facets(part: MeshPart, comm: Communicator, where: Any, inner: bool = False) -> Array:
+    """This rank's boundary facets in `where`; with `inner`, a region's inner facets as well.
+
+    A predicate selects the facets at all of whose vertices it is true, as in DOLFINx.
+    """
+    if where is None:
+        return part.boundary_facets
+    on_boundary = np.zeros(part.facets.num_rows(), bool)
+    on_boundary[part.boundary_facets] = True
+    chosen = np.zeros_like(on_boundary)
+    for item in _items(where):
+        if callable(item):
+            loops = part.facets.take(part.boundary_facets)
+            with comm.agreeing():
+                at_vertices = _ask(item, part.points[loops.values])
+            found = np.logical_and.reduceat(at_vertices, loops.offsets[:-1])
+            problem = "is true at all the vertices of no boundary facet (is np.isclose needed?)"
+            _require_some(comm, found, item, problem, part.points)
+            chosen[part.boundary_facets[found]] = True
+        else:
+            for name in _region_names(part, item, part.dim - 1):
+                members = part.members[name]
+                found = on_boundary[members] | inner
+                _require_some(comm, found, item, "has no facet on the boundary", part.points)
+                chosen[members[found]] = True
+    return np.flatnonzero(chosen).astype(np.int32)
+
+
+def _items(where: Any) -> list[Any]:
+    items = list(where) if isinstance(where, list | tuple | set | range | np.ndarray) else [where]
+    if not items:
+        raise FormError("The list of regions is empty. Give at least one name, tag or predicate.")
+    return items
+
+
+def _region_names(part: MeshPart, item: Any, dim: int) -> list[str]:
+    if isinstance(item, bool) or not isinstance(item, str | Integral):
+        raise FormError(f"{item!r} is no region. Give a name, a tag, a list or a predicate of x.")
+    regions = {name: region for name, region in part.regions.items() if region.dim == dim}
+    if names := [name for name, region in regions.items() if item in (name, region.tag)]:
+        return names
+    kinds = {part.dim: "cell", part.dim - 1: "boundary"}
+    listed = [
+        f"{name!r} ({kinds[region.dim]}, tag {region.tag})" for name, region in part.regions.items()
+    ]
+    known = f"Its regions are {', '.join(listed)}." if listed else "It has no regions at all."
+    raise FormError(
+        f"The mesh has no {kinds[dim]} region {item!r}. {known} A predicate of x selects by position."
+    )
+
+
+def _ask(predicate: Callable[[Array], Any], points: Array) -> Array:
+    if len(points) == 0:
+        return np.zeros(0, bool)
+    answer = np.asarray(predicate(np.ascontiguousarray(points.T)))
+    if answer.dtype != bool or answer.shape not in ((), (len(points),)):
+        raise FormError(
+            f"A predicate gets x of shape (dim, n) and must return n booleans, but with n = "
+            f"{len(points)} it returned {answer.dtype} of shape {answer.shape}."
+        )
+    return np.broadcast_to(answer, len(points))
+
+
+def _vertex_means(points: Array, loops: Ragged) -> Array:
+    return np.add.reduceat(points[loops.values], loops.offsets[:-1]) / loops.sizes()[:, None]
+
+
+def _require_some(comm: Communicator, found: Array, item: Any, problem: str, points: Array) -> None:
+    if comm.any(found.any()):
+        return
+    if not callable(item):
+        raise FormError(f"The region {item!r} {problem}, so it selects nothing.")
+    lower = comm.min(points.min(axis=0, initial=np.inf)).tolist()
+    upper = comm.max(points.max(axis=0, initial=-np.inf)).tolist()
+    raise FormError(
+        f"The predicate {getattr(item, '__name__', item)} selects nothing: it {problem}. "
+        f"The mesh reaches from {lower} to {upper}."
+    )

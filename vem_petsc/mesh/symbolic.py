@@ -1,0 +1,182 @@
+"""What UFL sees of a mesh: a domain, measures and piecewise constant fields."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from typing import Any
+
+import numpy as np
+import ufl
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import FormError
+from vem_petsc.mesh.part import MeshPart
+from vem_petsc.mesh.selection import select_cells, select_facets
+from vem_petsc.parallel.communicator import Communicator
+
+
+class PlaceholderElement(ufl.AbstractFiniteElement):
+    """UFL knows no polytopes, and needs only a shape, a degree and a cell of the right dimension."""
+
+    def __init__(self, dim: int, degree: int, shape: tuple[int, ...] = (), conforming: bool = True):
+        self._signature = dim, degree, shape, conforming
+
+    def __repr__(self) -> str:
+        return f"PlaceholderElement{self._signature}"
+
+    def __str__(self) -> str:
+        return repr(self)
+
+    def __hash__(self) -> int:
+        return hash(self._signature)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PlaceholderElement) and self._signature == other._signature
+
+    @property
+    def cell(self) -> Any:
+        return ufl.triangle if self._signature[0] == 2 else ufl.tetrahedron
+
+    @property
+    def embedded_superdegree(self) -> int:
+        return self._signature[1]
+
+    @property
+    def embedded_subdegree(self) -> int:
+        return self._signature[1]
+
+    @property
+    def reference_value_shape(self) -> tuple[int, ...]:
+        return self._signature[2]
+
+    @property
+    def sobolev_space(self) -> Any:
+        return ufl.H1 if self._signature[3] else ufl.L2
+
+    @property
+    def pullback(self) -> Any:
+        return ufl.identity_pullback
+
+    @property
+    def sub_elements(self) -> list[Any]:
+        return []
+
+
+class Domain(ufl.Mesh):
+    """UFL's domain, which leads from a form back to its mesh."""
+
+    def __init__(self, mesh: Any) -> None:
+        super().__init__(PlaceholderElement(mesh.part.dim, 1, (mesh.part.dim,)))
+        self.mesh = mesh
+
+
+class Selection:
+    """This rank's cells or facets of a measure, carried through UFL as its subdomain data."""
+
+    _ids = itertools.count()
+
+    def __init__(self, indices: Array) -> None:
+        self.indices = indices
+        self._id = next(self._ids)
+
+    def ufl_id(self) -> int:
+        return self._id
+
+
+class RegionMeasure(ufl.Measure):
+    """A measure that can be called with a region."""
+
+    def __call__(
+        self, where: Any = None, *, degree: int | None = None, metadata: Any = None
+    ) -> Any:  # type: ignore[override]
+        data = self.subdomain_data()
+        if where is not None:
+            mesh = self.ufl_domain().mesh
+            select = select_cells if self.integral_type() == "cell" else select_facets
+            data = Selection(select(mesh.part, mesh.comm, where))
+        metadata = {**self.metadata(), **(metadata or {})}
+        if degree is not None:
+            metadata["quadrature_degree"] = degree
+        return RegionMeasure(
+            self.integral_type(), self.ufl_domain(), metadata=metadata, subdomain_data=data
+        )
+
+
+class CellField(ufl.Coefficient):
+    """A scalar, vector or tensor for each cell. `values` has this rank's cells as its rows."""
+
+    def __new__(cls, *arguments: Any) -> CellField:
+        return object.__new__(cls)
+
+    def __init__(self, mesh: Any, values: Array, name: str) -> None:
+        element = PlaceholderElement(mesh.part.dim, 0, values.shape[1:], conforming=False)
+        super().__init__(ufl.FunctionSpace(mesh.ufl_domain(), element))
+        self.values = values
+        self.name = name
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Symbolic:
+    """The methods of `Mesh` that make UFL objects."""
+
+    part: MeshPart
+    comm: Communicator
+
+    @functools.cached_property
+    def _domain(self) -> Domain:
+        return Domain(self)
+
+    def ufl_domain(self) -> Domain:
+        return self._domain
+
+    def ufl_cell(self) -> Any:
+        return self._domain.ufl_cell()
+
+    @property
+    def dx(self) -> RegionMeasure:
+        """The measure over all cells; `mesh.dx(where, degree=None)` is that over some of them.
+
+        `where` is a name, a tag, a predicate of x (shape `(dim, n)`) or a list of those.
+        """
+        return RegionMeasure("dx", self._domain)
+
+    @property
+    def ds(self) -> RegionMeasure:
+        """The measure over the boundary; `mesh.ds(where, degree=None)` is that over a part of it."""
+        return RegionMeasure("ds", self._domain)
+
+    def cell_field(self, name_or_array: Any) -> CellField:
+        """A piecewise constant coefficient, from the file's cell data or from an array.
+
+        An array has a row for each cell of the whole mesh, in the input's order. Rows are scalars,
+        vectors or matrices. A row of dim² numbers is a matrix, as is one of 9 numbers in 2D.
+        """
+        named = isinstance(name_or_array, str)
+        name = name_or_array if named else "cell_field"
+        count = self.comm.sum(self.part.num_cells)
+        with self.comm.agreeing():
+            if named and name not in self.part.cell_data:
+                known = ", ".join(map(repr, self.part.cell_data)) or "none"
+                raise FormError(f"The mesh has no cell data {name!r}. It has: {known}.")
+            values = np.asarray(self.part.cell_data[name] if named else name_or_array)
+            if values.dtype.kind not in "biuf":
+                raise FormError(f"A cell field holds real numbers, but {name} has {values.dtype}.")
+            if not named and values.shape[:1] != (count,):
+                raise FormError(
+                    f"The array has shape {values.shape}, but needs a row for each of {count} cells."
+                )
+            values = np.array(values if named else values[self.part.cell_ids], np.float64)
+        return CellField(self, _as_tensors(values, self.part.dim), name)
+
+
+def _as_tensors(values: Array, dim: int) -> Array:
+    """Files store scalars as one column, and matrices as flat rows."""
+    if values.shape[1:] == (1,):
+        return values[:, 0]
+    for size in (dim, 3):
+        if values.shape[1:] == (size * size,):
+            return np.ascontiguousarray(values.reshape(-1, size, size)[:, :dim, :dim])
+    return values
