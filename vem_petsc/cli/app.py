@@ -1,0 +1,108 @@
+"""The commands, and how a run ends: what is printed, and the exit status."""
+
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+import vem_petsc as vem
+from vem_petsc.cli import mesh, ranks
+from vem_petsc.cli.check import check
+from vem_petsc.cli.convergence import convergence
+from vem_petsc.cli.options import split_petsc_arguments
+from vem_petsc.cli.output import Result, as_json, output_to_stderr
+from vem_petsc.cli.progress import showing_progress
+from vem_petsc.cli.solve import solve
+
+FAILED = 1
+BAD_INPUT = 2
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+app.command()(solve)
+app.add_typer(mesh.app, name="mesh")
+app.command()(check)
+app.command()(convergence)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"vem-petsc {vem.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """The virtual element method on polygons and polyhedra. Runs under mpirun too."""
+
+
+def main() -> NoReturn:
+    arguments = sys.argv[1:]
+    own, for_petsc = split_petsc_arguments(arguments)
+    # PETSc reads sys.argv when it starts, for options such as -log_view.
+    sys.argv[1:] = for_petsc
+    status = run(arguments)
+    if "--json" in own:
+        # PETSc prints some reports as Python exits.
+        os.dup2(2, 1)
+    sys.exit(status)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Carry out a command line, and return its exit status."""
+    own, for_petsc = split_petsc_arguments(arguments)
+    json = "--json" in own
+    try:
+        with output_to_stderr(json), ranks.only_root_prints(), showing_progress():
+            result = app(own or ["--help"], "vem-petsc", standalone_mode=False, obj=for_petsc)
+    except Exception as error:
+        return _fail(error, json)
+    if not isinstance(result, Result):
+        return int(result or 0)
+    if ranks.is_root():
+        _print(as_json(result.facts) if json else result.text)
+    return 0
+
+
+def _fail(error: Exception, json: bool) -> int:
+    status, message = _explain(error)
+
+    def report() -> None:
+        if os.environ.get("VEM_PETSC_TRACEBACK"):
+            traceback.print_exception(error)
+        print(f"Error: {message}", file=sys.stderr, flush=True)
+        if json:
+            _print(as_json({"error": message}))
+
+    ranks.report_once(report, status)
+    return status
+
+
+def _explain(error: Exception) -> tuple[int, str]:
+    if isinstance(error, vem.ConvergenceError):
+        return FAILED, str(error)
+    if isinstance(error, vem.VemError | OSError):
+        return BAD_INPUT, str(error)
+    if isinstance(error, typer.TyperException):
+        command = getattr(getattr(error, "ctx", None), "command_path", "vem-petsc")
+        return BAD_INPUT, f"{error.format_message()}\nSee `{command} --help`."
+    if isinstance(error, MemoryError):
+        return FAILED, f"There is not enough memory. Use fewer cells or a lower degree. {error}"
+    return FAILED, (
+        f"{type(error).__name__}: {error}\n"
+        "This was not foreseen. Set VEM_PETSC_TRACEBACK=1 to see where it happened."
+    )
+
+
+def _print(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

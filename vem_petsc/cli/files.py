@@ -1,0 +1,50 @@
+"""The files that a command reads, and an early check of those that it will write."""
+
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import vem_petsc as vem
+from vem_petsc.parallel.communicator import world
+
+_MESH_SUFFIXES = (".vtu", ".pvtu")
+_PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+def read(path: Path, cell_size: float | None = None, merge_points: bool = False) -> Any:
+    return vem.read_mesh(path, cell_size=cell_size, merge_points=merge_points)
+
+
+def check_outputs(out: Path | None, plot: Path | None, inputs: Sequence[Path] = ()) -> None:
+    """Refuse now what could not be written after the work."""
+
+    def check() -> None:
+        if out is not None:
+            _check("--out", out, _MESH_SUFFIXES, inputs)
+        if plot is not None:
+            _check("--plot", plot, _PICTURE_SUFFIXES, inputs)
+
+    world().on_root(check)
+
+
+def _check(option: str, path: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> None:
+    if problem := _problem(path, suffixes, inputs):
+        raise vem.VemError(f"{option} {path} cannot be written: {problem}")
+
+
+def _problem(path: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> str | None:
+    if path.is_dir():
+        return "it is a folder. Give a file's name."
+    if path.suffix.lower() not in suffixes:
+        return f"its name must end in one of {', '.join(suffixes)}."
+    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+        return "it is the mesh being read. Choose another name."
+    if path.exists() and not os.access(path, os.W_OK):
+        return "it is read-only. Choose another name."
+    try:
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        return f"{path.parent}: {error.strerror}. Choose a folder that you can write in."
+    return None

@@ -1,0 +1,98 @@
+"""The options that several commands share."""
+
+import enum
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from vem_petsc.cli.progress import show_stages
+from vem_petsc.errors import VemError
+
+
+class Method(enum.StrEnum):
+    NEWTON = "newton"
+    PICARD = "picard"
+
+
+def equation_option(help: str, metavar: str = "[REGION=]EXPR") -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel="Equation", show_default=False)
+
+
+def method_option(help: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel="Method", **more)
+
+
+def output_option(help: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel="Output", **more)
+
+
+Texts = list[str] | None
+
+Kappa = Annotated[
+    Texts,
+    equation_option("Conductivity: a scalar or a matrix, of x, y, z, u and cell data. Default 1."),
+]
+Source = Annotated[Texts, equation_option("The source f. Default 0.")]
+Dirichlet = Annotated[
+    Texts, equation_option("The value of u. Without a region: wherever no other condition is.")
+]
+Neumann = Annotated[Texts, equation_option("The inflow κ∇u·n. May depend on u.")]
+Robin = Annotated[Texts, equation_option("κ∇u·n + A u = G.", "[REGION=]A;G")]
+Exact = Annotated[
+    str | None,
+    equation_option("A known solution: derive the data not given, and report errors.", "EXPR"),
+]
+
+Degree = Annotated[int, method_option("The polynomial degree k.", min=1)]
+Guess = Annotated[str | None, method_option("The first guess. Default 0.", metavar="EXPR")]
+Tolerance = Annotated[float, method_option("The relative tolerance of the residual.")]
+Paper = Annotated[
+    bool,
+    method_option("Use the monomial moments and the stabilisation of the paper.", "--paper"),
+]
+
+MeshFile = Annotated[Path, typer.Argument(help="A mesh file.", metavar="MESH", show_default=False)]
+CellSize = Annotated[float | None, typer.Option(help="The cell size for a .geo or STEP file.")]
+MergePoints = Annotated[bool, typer.Option("--merge-points", help="Join coincident points.")]
+
+Plot = Annotated[Path | None, output_option("A picture to write: .png, .svg or .pdf.")]
+Json = Annotated[bool, output_option("Print one JSON object and nothing else.", "--json")]
+Verbose = Annotated[
+    bool,
+    output_option(
+        "Show progress in a pipe and under mpirun too.", "--verbose", "-v", callback=show_stages
+    ),
+]
+
+_PETSC_NAME = re.compile(r"-[A-Za-z]\w*")
+
+
+def split_petsc_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The arguments before `--`, and those after it."""
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    return list(arguments[:end]), list(arguments[end + 1 :])
+
+
+def petsc_options(arguments: Sequence[str]) -> dict[str, str | None]:
+    """PETSc's command line as the dictionary that `solve` takes.
+
+    >>> petsc_options(["-ksp_monitor", "-pc_gamg_threshold", "-1"])
+    {'ksp_monitor': None, 'pc_gamg_threshold': '-1'}
+    """
+    options: dict[str, str | None] = {}
+    name = None
+    for argument in arguments:
+        if _PETSC_NAME.fullmatch(argument):
+            name = argument[1:]
+            options[name] = None
+        elif name is not None and not argument.startswith("--"):
+            options[name], name = argument, None
+        else:
+            raise VemError(
+                f"{argument!r} is not an option of PETSc. After `--` come only those, with one "
+                "dash each, as in `-- -ksp_type gmres -snes_monitor`."
+            )
+    return options

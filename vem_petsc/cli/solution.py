@@ -1,0 +1,42 @@
+"""Solves a problem on a mesh, and measures the result."""
+
+from typing import Any
+
+import vem_petsc as vem
+from vem_petsc.cli.equation import Equation
+from vem_petsc.cli.problem import Problem
+
+
+def solve_on(mesh: Any, problem: Problem, method: str) -> tuple[Equation, dict[str, Any]]:
+    """The equation, whose `u` is now the solution, and the facts that `--json` prints."""
+    element = {"basis": "monomial", "stabilization": "dofi"} if problem.paper else {}
+    space = vem.functionspace(mesh, problem.degree, **element)
+    equation = Equation(problem, mesh, space)
+    report = vem.solve(
+        equation.residual == 0,
+        equation.u,
+        bcs=equation.bcs,
+        method=method,
+        rtol=problem.rtol,
+        petsc_options=problem.petsc_options or None,
+    )
+    measure = vem.assemble(1 * mesh.dx)
+    facts = {
+        "dim": mesh.dim,
+        "cells": mesh.num_cells,
+        "measure": measure,
+        "degree": problem.degree,
+        "dofs": space.num_dofs,
+        "backend": report.backend,
+        "ranks": mesh.comm.size,
+        "method": method,
+        "iterations": report.iterations,
+        "linear_iterations": report.linear_iterations,
+        "residuals": report.residuals,
+        "timings": report.timings,
+        "mean": vem.assemble(equation.u * mesh.dx) / measure,
+    }
+    if equation.exact is not None:
+        facts["l2_error"] = vem.errornorm(equation.exact, equation.u, "L2")
+        facts["h1_error"] = vem.errornorm(equation.exact, equation.u, "H1")
+    return equation, facts
