@@ -1,0 +1,71 @@
+"""Hilbert's curve, which keeps cells that are near in space near in memory and on one rank."""
+
+import numpy as np
+
+from vem_petsc.arrays import Array, Ragged
+from vem_petsc.compiled import kernel
+from vem_petsc.mesh.piece import Piece
+from vem_petsc.parallel.threads import for_ranges
+
+KEY_BITS = 48
+
+
+def curve_keys(points: Array, lower: Array, upper: Array) -> Array:
+    """Each point's position along the curve through the cube that holds this box."""
+    keys = np.empty(len(points), np.int64)
+    bits = KEY_BITS // points.shape[1]
+    scale = (2**bits - 1) / (float((upper - lower).max()) or 1.0)
+
+    def work(start: int, stop: int) -> None:
+        grid = ((points[start:stop] - lower) * scale).clip(0, 2**bits - 1).astype(np.int64)
+        _hilbert_keys(np.ascontiguousarray(grid), bits, keys[start:stop])
+
+    for_ranges(work, len(points), least=65536)
+    return keys
+
+
+@kernel
+def _hilbert_keys(grid: Array, bits: int, keys: Array) -> None:
+    """Skilling's transform (AIP Conf. Proc. 707, 2004), with masks in place of branches."""
+    solid = grid.shape[1] == 3
+    for i in range(len(keys)):
+        x, y, z = grid[i, 0], grid[i, 1], grid[i, 2] if solid else 0
+        key = 0
+        for level in range(bits - 1, -1, -1):
+            below = (1 << level) - 1
+            x ^= below & -((x >> level) & 1)
+            is_set = -((y >> level) & 1)
+            swap = (x ^ y) & below & ~is_set
+            x, y = x ^ swap ^ (below & is_set), y ^ swap
+            key = (key << 2) | ((x >> level) & 1) << 1 | (is_set & 1)
+            if solid:
+                is_set = -((z >> level) & 1)
+                swap = (x ^ z) & below & ~is_set
+                x, z = x ^ swap ^ (below & is_set), z ^ swap
+                key = (key << 1) | (is_set & 1)
+        for step in range(6):
+            key ^= key >> (1 << step)
+        keys[i] = key
+
+
+def cell_centres(piece: Piece) -> Array:
+    """The mean of the corners that each cell lists."""
+    cell_faces = piece.cell_faces
+    if cell_faces is None:
+        cell_faces = Ragged.from_table(np.arange(piece.num_cells, dtype=np.int32)[:, None])
+    centres = np.zeros((piece.num_cells, piece.dim))
+    _mean_corners(piece.points, piece.loops, cell_faces, centres)
+    return centres
+
+
+@kernel
+def _mean_corners(points: Array, loops: Ragged, cell_faces: Ragged, centres: Array) -> None:
+    for cell in range(len(centres)):
+        for axis in range(points.shape[1]):
+            total, count = 0.0, 0
+            for i in range(cell_faces.offsets[cell], cell_faces.offsets[cell + 1]):
+                loop = cell_faces.values[i]
+                for j in range(loops.offsets[loop], loops.offsets[loop + 1]):
+                    total += points[loops.values[j], axis]
+                    count += 1
+            centres[cell, axis] = total / count if count else 0.0

@@ -1,0 +1,97 @@
+"""The public class `Mesh`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from vem_petsc.mesh.arguments import data_from_arguments
+from vem_petsc.mesh.build import build
+from vem_petsc.mesh.data import MeshData
+from vem_petsc.mesh.export import combined, gathered
+from vem_petsc.mesh.part import Region
+from vem_petsc.mesh.symbolic import Symbolic
+from vem_petsc.parallel.communicator import world
+
+
+class Mesh(Symbolic):
+    """A mesh of polygons or polyhedra, checked, and spread over the ranks.
+
+    `points` has shape (n, 2) or (n, 3). In 2D a cell is a loop of point indices; in 3D it is a list
+    of faces, each such a loop, or a row of 4 or 8 corners in VTK's order. Loops may run either way.
+    `cell_regions` maps names to cell numbers or masks, `facet_regions` names to lists of edges or
+    faces, and `cell_data` names to arrays with a row for each cell. `merge_points` joins points
+    that are at one place. Under mpirun the arguments of rank 0 are used.
+
+    >>> Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2], [0, 2, 3]])
+    <Mesh: 2 polygons, 4 vertices>
+    """
+
+    def __init__(
+        self,
+        points: Any,
+        cells: Any,
+        *,
+        cell_regions: Mapping[str, Any] | None = None,
+        facet_regions: Mapping[str, Any] | None = None,
+        cell_data: Mapping[str, Any] | None = None,
+        merge_points: bool = False,
+    ) -> None:
+        extras = cell_regions or {}, facet_regions or {}, cell_data or {}
+        holder = [world().on_root(lambda: data_from_arguments(points, cells, *extras))]
+        self._build(holder, merge_points)
+
+    def _build(self, holder: list[MeshData | None], merge_points: bool) -> None:
+        self.comm = world()
+        built = build(self.comm, holder, merge_points)
+        self.part = built.part
+        self.source = built.source
+        self.num_vertices: int = built.num_vertices
+        self.num_cells: int = self.comm.sum(self.part.num_cells)
+
+    @classmethod
+    def from_data(cls, data: MeshData | None, merge_points: bool = False) -> Mesh:
+        """The mesh of every rank's piece, in rank order. A rank with no piece passes None."""
+        holder = [data]
+        del data
+        mesh = cls.__new__(cls)
+        mesh._build(holder, merge_points)
+        return mesh
+
+    @classmethod
+    def from_meshio(cls, mesh: Any, merge_points: bool = False) -> Mesh:
+        """The mesh of a `meshio.Mesh`, with its groups and cell data. Rank 0's is used."""
+        from vem_petsc.mesh.meshio_bridge import data_from_meshio
+
+        return cls.from_data(world().on_root(lambda: data_from_meshio(mesh)), merge_points)
+
+    def to_meshio(self) -> Any:
+        """The whole mesh as a `meshio.Mesh`, on every rank."""
+        from vem_petsc.mesh.meshio_bridge import meshio_from_data
+
+        return meshio_from_data(self.comm.bcast(self.gather()))
+
+    @property
+    def dim(self) -> int:
+        return self.part.dim
+
+    @property
+    def regions(self) -> dict[str, Region]:
+        """Each region's tag and dimension, by name."""
+        return dict(self.part.regions)
+
+    def gather(self) -> MeshData | None:
+        """The whole mesh on rank 0, in the input's order, and None on the other ranks."""
+        return gathered(self.comm, self.part, self.source)
+
+    def piece(self) -> MeshData:
+        """This rank's cells, in the input's order."""
+        return combined([self.part], self.source)
+
+    def __repr__(self) -> str:
+        kinds = ("polygon", "polygons") if self.dim == 2 else ("polyhedron", "polyhedra")
+        text = f"{self.num_cells} {kinds[self.num_cells != 1]}, {self.num_vertices} vertices"
+        names = list(self.part.regions)
+        if names:
+            text += "; regions " + ", ".join(names[:8] + ["..."] * (len(names) > 8))
+        return f"<Mesh: {text}>"
