@@ -1,0 +1,1 @@
+"""One file for each mesh format, each giving `MeshData`, and what their parsers share."""

@@ -1,0 +1,40 @@
+"""A legacy VTK file in the spelling that VTK needs, with counts that the file can hold."""
+
+import re
+
+from vem_petsc.errors import MeshError
+from vem_petsc.io.formats.text import DAMAGED, Text, shown, with_plain_exponents
+
+_HEADER = re.compile(
+    rb"(?i)# *vtk +DataFile[^\r\n]*(?:\r*\n|\r)[^\r\n]*\s+(?:#[^\r\n]*\s+)*(ASCII|BINARY)"
+)
+_COUNTED = re.compile(
+    rb"\n *(?:POINTS|CELLS|CELL_TYPES|POLYGONS|LINES|VERTICES|TRIANGLE_STRIPS|CELL_DATA|POINT_DATA)"
+    rb"[ \t]+(\d{1,30})(?:[ \t]+(\d{1,30}))?"
+)
+_STRUCTURED = re.compile(rb"(?i)\s*DATASET\s+(STRUCTURED_POINTS|RECTILINEAR_GRID)")
+
+
+def plain(data: bytes) -> bytes:
+    header = _HEADER.search(data[:4096])
+    if header is None:
+        raise MeshError(
+            "it does not start as a legacy VTK file does: a line '# vtk DataFile Version', a "
+            f"title, and ASCII or BINARY. {DAMAGED}"
+        )
+    if not _STRUCTURED.match(data, header.end()):
+        for line in _COUNTED.finditer(data):
+            if max(int(count) for count in line.groups(b"0")) > len(data):
+                raise MeshError(
+                    f"the line {shown(line[0].strip())} announces more than a file of {len(data)} "
+                    f"bytes holds. {DAMAGED}"
+                )
+    if header[1].upper() == b"BINARY":
+        return data[header.start() :]
+    body = Text(data[header.end() :]).cleaned(comments=()).data
+    if b"#" in body:
+        body = re.sub(rb"#(?<!\S#)[^\n]*", b"", body)
+    if re.search(rb"D(?<=[\d.]D)[-+]?\d", body) or re.search(rb"d(?<=[\d.]d)[-+]?\d", body):
+        body = re.sub(rb"(?m)^[-+\d.dD \t]+$", lambda line: with_plain_exponents(line[0]), body)
+    version = header[0].splitlines()[0]
+    return b"".join([version, b"\ntitle\nASCII", body, b"" if body.endswith(b"\n") else b"\n"])

@@ -1,0 +1,139 @@
+"""One mesh from the pieces of a VTK data set, with the regions that `write` stores in them."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from vem_petsc.arrays import Array, Ragged, offsets_of
+from vem_petsc.errors import MeshError
+from vem_petsc.io.formats import vtk
+from vem_petsc.io.formats.text import DAMAGED, whole
+from vem_petsc.mesh.data import FacetGroup, MeshData
+from vem_petsc.mesh.mixed_cells import Group, MixedCells, join
+from vem_petsc.mesh.standard_cells import Shape
+from vem_petsc.mesh.tag_arrays import groups_in
+from vem_petsc.parallel.communicator import Communicator
+
+Piece = tuple[MixedCells, vtk.Grid]
+
+_REGION = re.compile(r"region:(-?\d{1,18}):(.*)", re.DOTALL)
+_FACETS = re.compile(r"(facets:(-?\d{1,18}):(.*)):offsets", re.DOTALL)
+
+
+def read(path: Path) -> MeshData:
+    return mesh_of([vtk.load(path)], str(path), Communicator())
+
+
+def mesh_of(pieces: list[Piece], source: str, comm: Communicator) -> MeshData:
+    """This rank's pieces as one. Collective; a rank may have none."""
+    pieces = [(cells, grid) for cells, grid in pieces if len(cells.shapes)]
+    outlines = [{name: a[:0].copy() for name, a in cells.data.items()} for cells, _ in pieces]
+    arrays = _shared_arrays([outline for some in comm.allgather(outlines) for outline in some])
+    cells = _joined([cells for cells, _ in pieces], arrays)
+    cells.labels = comm.starts(len(cells.shapes))[comm.rank] + np.arange(len(cells.shapes))
+    cells.groups = _regions(cells.data) or groups_in(cells.data, comm)
+    dim = int(comm.max(cells.dim))
+    with comm.agreeing():
+        cell_ids = cells.data.pop("vem:cell_id", None)
+        if cell_ids is not None:
+            cells = _in_order(cells, _identifiers(cell_ids, len(cells.shapes)))
+        data = cells.mesh_data(source, dim)
+        grids = [grid for _, grid in pieces]
+        data.facet_groups += _facet_regions(grids)
+        _mark_pieces(data, grids)
+    return data
+
+
+def _shared_arrays(outlines: list[dict[str, Array]]) -> dict[str, Array]:
+    """An empty array for each that all pieces have. A piece may leave out a region that it lacks."""
+    every = {name: values for outline in outlines for name, values in outline.items()}
+    return {
+        name: values
+        for name, values in every.items()
+        if _REGION.fullmatch(name)
+        or all(name in other and other[name].shape == values.shape for other in outlines)
+    }
+
+
+def _joined(pieces: list[MixedCells], arrays: dict[str, Array]) -> MixedCells:
+    if not pieces:
+        cells = MixedCells.from_blocks(np.zeros((0, 3)), [])
+        cells.data = arrays
+        return cells
+    if len(pieces) == 1 and pieces[0].data.keys() == arrays.keys():
+        pieces[0].data = {name: pieces[0].data[name] for name in arrays}
+        return pieces[0]
+    nodes, faces, points_before, faces_before = [], [], np.int64(0), np.int64(0)
+    for piece in pieces:
+        shifts = np.where(piece.shapes == Shape.POLYHEDRON, faces_before, points_before)
+        shifted = piece.nodes.values + np.repeat(shifts, piece.nodes.sizes())
+        nodes.append(Ragged(piece.nodes.offsets, shifted))
+        faces.append(Ragged(piece.faces.offsets, piece.faces.values + points_before[None]))
+        points_before += len(piece.points)
+        faces_before += piece.faces.num_rows()
+    data = {
+        name: np.concatenate([p.data.get(name, np.zeros(len(p.shapes), bool)) for p in pieces])
+        for name in arrays
+    }
+    points = np.concatenate([piece.points for piece in pieces])
+    shapes = np.concatenate([piece.shapes for piece in pieces])
+    return MixedCells(points, shapes, join(nodes), join(faces), data=data)
+
+
+def _regions(data: dict[str, Array]) -> list[Group]:
+    """The groups that `write` has stored. Their arrays are taken out of `data`."""
+    found = filter(None, [_REGION.fullmatch(name) for name in data if data[name].ndim == 1])
+    return [Group(m[2] or None, int(m[1]), np.flatnonzero(data.pop(m[0]))) for m in found]
+
+
+def _identifiers(values: Array, count: int) -> Array:
+    if values.shape != (count,):
+        raise MeshError(f"its array of cell or vertex numbers has the wrong shape. {DAMAGED}")
+    return whole(values, "among its cell or vertex numbers")
+
+
+def _in_order(cells: MixedCells, ids: Array) -> MixedCells:
+    order = np.argsort(ids, kind="stable")
+    position = np.argsort(order)
+    return MixedCells(
+        cells.points,
+        cells.shapes[order],
+        cells.nodes.take(order),
+        cells.faces,
+        [group._replace(members=position[group.members]) for group in cells.groups],
+        {name: values[order] for name, values in cells.data.items()},
+        ids[order],
+    )
+
+
+def _facet_regions(grids: list[vtk.Grid]) -> list[FacetGroup]:
+    found: dict[tuple[str, int], list[Ragged]] = {}
+    starts = offsets_of(np.array([len(grid.points) for grid in grids], np.int64))
+    for grid, start in zip(grids, starts, strict=False):
+        for match in filter(None, map(_FACETS.fullmatch, grid.field_data)):
+            offsets = whole(grid.field_data[match[0]].ravel(), f"in {match[0]}")
+            points = whole(np.ravel(grid.field_data.get(f"{match[1]}:points", [])), match[1])
+            if len(offsets) == 0 or offsets[0] != 0:
+                offsets = np.append(0, offsets)
+            vtk.checked_rows(Ragged(offsets, points), len(grid.points), "tagged facet", "point")
+            found.setdefault((match[3], int(match[2])), []).append(Ragged(offsets, points + start))
+    return [FacetGroup(name or None, tag, join(rows)) for (name, tag), rows in found.items()]
+
+
+def _mark_pieces(data: MeshData, grids: list[vtk.Grid]) -> None:
+    """Say which points are to be joined: those with one number, or else those at one place."""
+    if grids and all("vem:vertex_id" in grid.point_data for grid in grids):
+        ids = [_identifiers(g.point_data["vem:vertex_id"], len(g.points)) for g in grids]
+        _, kept, new = np.unique(np.concatenate(ids), return_index=True, return_inverse=True)
+        # A filter such as ParaView's Clip makes up numbers for the points that it adds.
+        if np.array_equal(data.points[kept][new], data.points):
+            data.points = data.points[kept]
+            data.loops = Ragged(data.loops.offsets, new[data.loops.values])
+            for group in data.facet_groups:
+                group.facets = Ragged(group.facets.offsets, new[group.facets.values])
+            return
+    pieces = [grid.point_data.get("piece", np.zeros(len(grid.points), np.int64)) for grid in grids]
+    starts = offsets_of(np.array([piece.max(initial=0) + 1 for piece in pieces], np.int64))
+    if starts[-1] > 1:
+        data.point_pieces = np.concatenate([p + s for p, s in zip(pieces, starts, strict=False)])
