@@ -18,7 +18,7 @@ find_petsc() {
   local folder
   [ "$1" = /usr/bin/python3 ] || return 0
   for folder in /usr/lib/petscdir/petsc*/*-real; do
-    [ -d "$folder/lib/python3/dist-packages/petsc4py" ] && echo "$folder"
+    if [ -d "$folder/lib/python3/dist-packages/petsc4py" ]; then echo "$folder"; fi
   done | sort -V | tail -n 1
 }
 
