@@ -7,6 +7,7 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
 from vem_petsc.mesh.data import FacetGroup
+from vem_petsc.mesh.tolerances import ROUNDING
 from vem_petsc.meshing.arguments import real_array, shown
 
 # Side 2 * axis is the lower one and 2 * axis + 1 the upper one. Its tag is one more.
@@ -32,7 +33,7 @@ def box_of(domain: Any, dim: int | None) -> Array:
 
 def rounding_of(box: Array) -> float:
     """The error of a computed point in this box."""
-    return 8 * float(np.finfo(float).eps * np.abs(box).max())
+    return ROUNDING * float(np.abs(box).max())
 
 
 def side_groups(points: Array, facets: Ragged, box: Array) -> list[FacetGroup]:
