@@ -1,67 +1,104 @@
 """The steps from each rank's `MeshData` to its `MeshPart`."""
 
-from typing import NamedTuple
+import logging
+import warnings
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
+from vem_petsc.errors import MeshWarning
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.distribution import along_curve, migrate, ranks_by_curve
+from vem_petsc.mesh.graph import ranks_by_graph
 from vem_petsc.mesh.groups import Groups, match_tagged, regions_and_members
 from vem_petsc.mesh.intake import take_in
+from vem_petsc.mesh.intersection import refuse_crossed_cells
 from vem_petsc.mesh.joining import join_equal_points
 from vem_petsc.mesh.neighbours import Neighbours, find_neighbours
 from vem_petsc.mesh.part import MeshPart
-from vem_petsc.mesh.piece import Piece
+from vem_petsc.mesh.repair import Notes, repaired, topology_or_edit
 from vem_petsc.mesh.rows import indices, renumber, rows_at
-from vem_petsc.mesh.shapes import polygon_shapes
-from vem_petsc.mesh.shells import orient_shells, shell_vertices
+from vem_petsc.mesh.shells import shell_vertices
 from vem_petsc.mesh.splitting import split_warped
-from vem_petsc.mesh.topology import Topology, polygon_topology, polyhedron_topology, tidied
+from vem_petsc.mesh.topology import Topology, tidied
 from vem_petsc.parallel.communicator import Communicator
+
+logger = logging.getLogger(__name__)
 
 
 class Built(NamedTuple):
     part: MeshPart
     source: str
     num_vertices: int
+    notes: Notes
+    cell_warps: Array | None
+    """How warped each cell's worst face was before it was split, if any was."""
 
 
 def build(comm: Communicator, holder: list[MeshData | None], merge_points: bool) -> Built:
     """The data is taken out of `holder`, so that its memory is freed as soon as it has served."""
     piece, groups = take_in(comm, holder.pop())
+    source = piece.source
     if merge_points or comm.any(piece.point_pieces.any()):
         piece, groups.tagged = join_equal_points(comm, piece, groups.tagged, merge_points)
     if comm.size > 1:
         piece = migrate(comm, piece, ranks_by_curve(comm, piece))
-    piece = tidied(along_curve(comm, piece))
-    topology = _topology(comm, piece)
-    neighbours = find_neighbours(comm, topology)
-    return Built(
-        _finished(comm, topology, neighbours, groups), piece.source, neighbours.num_vertices
+    piece = along_curve(comm, piece)
+    topology, neighbours, notes = repaired(comm, piece := tidied(piece), groups, merge_points)
+
+    ranks = ranks_by_graph(comm, topology.shells.cell_facets, neighbours.across)
+    if ranks is not None:
+        piece = topology.piece
+        del topology, neighbours
+        piece = tidied(along_curve(comm, migrate(comm, piece, ranks)))
+        topology = cast(Topology, topology_or_edit(comm, piece))
+        neighbours = find_neighbours(comm, topology)
+    del piece
+
+    facet_groups = match_tagged(
+        comm, groups, topology.shells.facets, topology.piece.vertex_ids, source
     )
-
-
-def _topology(comm: Communicator, piece: Piece) -> Topology:
+    notes.split_faces = _count_warped(comm, topology, neighbours)
+    cell_warps = None
+    if topology.warps.any():
+        cell_facets = topology.shells.cell_facets
+        cell_warps = np.maximum.reduceat(
+            topology.warps[cell_facets.values], cell_facets.offsets[:-1]
+        )
+        topology, parents, old_uses = split_warped(topology)
+        facet_groups = facet_groups.take(parents)
+        neighbours = neighbours._replace(across=neighbours.across[old_uses])
     with comm.agreeing():
-        polygons = polygon_shapes(piece.points, piece.loops)
-        if piece.cell_faces is None:
-            return polygon_topology(piece, polygons)
-        signs, faults = orient_shells(piece.loops, piece.cell_faces, len(piece.points))
-        return polyhedron_topology(piece, polygons, signs, faults)
+        refuse_crossed_cells(topology)
+    _tell(comm, source, notes)
+    part = _part(comm, topology, neighbours, groups, facet_groups)
+    return Built(part, source, neighbours.num_vertices, notes, cell_warps)
 
 
-def _finished(
-    comm: Communicator, topology: Topology, neighbours: Neighbours, groups: Groups
+def _count_warped(comm: Communicator, topology: Topology, neighbours: Neighbours) -> int:
+    across = neighbours.across[(topology.warps > 0)[topology.shells.cell_facets.values]]
+    return int(comm.sum(len(across) + np.count_nonzero(across < 0))) // 2
+
+
+def _tell(comm: Communicator, source: str, notes: Notes) -> None:
+    # Every rank warns, so that all stop together where warnings are errors.
+    if notes.warning:
+        warnings.warn(notes.warning, MeshWarning, stacklevel=2)
+    if comm.rank == 0 and len(notes.hanging_nodes):
+        logger.info("%s: inserted %d hanging nodes", source, len(notes.hanging_nodes))
+    if comm.rank == 0 and notes.split_faces:
+        logger.info("%s: split %d warped faces into triangles", source, notes.split_faces)
+
+
+def _part(
+    comm: Communicator,
+    topology: Topology,
+    neighbours: Neighbours,
+    groups: Groups,
+    facet_groups: Ragged,
 ) -> MeshPart:
     piece = topology.piece
-    facet_groups = match_tagged(
-        comm, groups, topology.shells.facets, piece.vertex_ids, piece.source
-    )
-    on_boundary = neighbours.across < 0
-    if topology.warps.any():
-        topology, parents, old_uses = split_warped(topology)
-        facet_groups, on_boundary = facet_groups.take(parents), on_boundary[old_uses]
     facets, cell_facets, signs = topology.shells
     cell_vertices = piece.loops
     if piece.dim == 3:
@@ -69,7 +106,7 @@ def _finished(
     old = renumber(cell_vertices.values, len(piece.points))
     new = np.empty(len(piece.points), np.int32)
     new[old] = np.arange(len(old))
-    uses: Array = np.flatnonzero(on_boundary)
+    uses = np.flatnonzero(neighbours.across < 0)
     uses = uses[np.argsort(cell_facets.values[uses])]
     regions, members = regions_and_members(comm, groups, piece.cell_groups, facet_groups)
     return MeshPart(

@@ -10,6 +10,7 @@ from vem_petsc.mesh.build import build
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.export import combined, gathered
 from vem_petsc.mesh.part import Region
+from vem_petsc.mesh.report import MeshReport, mesh_report
 from vem_petsc.mesh.symbolic import Symbolic
 from vem_petsc.parallel.communicator import world
 
@@ -43,7 +44,7 @@ class Mesh(Symbolic):
 
     def _build(self, holder: list[MeshData | None], merge_points: bool) -> None:
         self.comm = world()
-        built = build(self.comm, holder, merge_points)
+        self._built = built = build(self.comm, holder, merge_points)
         self.part = built.part
         self.source = built.source
         self.num_vertices: int = built.num_vertices
@@ -79,6 +80,10 @@ class Mesh(Symbolic):
     def regions(self) -> dict[str, Region]:
         """Each region's tag and dimension, by name."""
         return dict(self.part.regions)
+
+    def check(self) -> MeshReport:
+        """The size, measure, regions and quality of the whole mesh, with its worst cells."""
+        return mesh_report(self.comm, self._built)
 
     def gather(self) -> MeshData | None:
         """The whole mesh on rank 0, in the input's order, and None on the other ranks."""

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of, ranges
-from vem_petsc.compiled import kernel
+from vem_petsc.compiled import kernel, subroutine
 from vem_petsc.mesh.rows import indices, standard_loops, take_rows
 from vem_petsc.mesh.shapes import facet_normals, project
 from vem_petsc.mesh.shells import Shells, cell_measures
 from vem_petsc.mesh.topology import Topology
-from vem_petsc.polygons import clip_ears
+from vem_petsc.polygons import clip_ears, twice_area
+
+_MUCH_ROUNDER = 2.0
 
 
 def triangulate(points: Array, loops: Ragged) -> Array:
@@ -32,9 +34,38 @@ def _triangulate(
         own = triangles[loops.offsets[i] - 2 * i : loops.offsets[i + 1] - 2 * i - 2]
         project(points, loop, (normals[i, 0], normals[i, 1], normals[i, 2]), x, y)
         clip_ears(x, y, len(loop), work, own)
+        while _flip_diagonals(x, y, own):
+            pass
         for j in range(len(own)):
             for corner in range(3):
                 own[j, corner] = loop[own[j, corner]]
+
+
+@subroutine
+def _roundness(x: Array, y: Array, a: int, b: int, c: int) -> float:
+    sides = (x[a] - x[b]) ** 2 + (x[b] - x[c]) ** 2 + (x[c] - x[a]) ** 2
+    sides += (y[a] - y[b]) ** 2 + (y[b] - y[c]) ** 2 + (y[c] - y[a]) ** 2
+    return twice_area(x, y, a, b, c) / sides
+
+
+@subroutine
+def _flip_diagonals(x: Array, y: Array, triangles: Array) -> bool:
+    """Mend the slivers that clipping leaves where vertices are nearly, not exactly, in a line."""
+    flipped = False
+    for s in range(len(triangles)):
+        for t in range(s):
+            for corners in range(9):
+                i, j = corners // 3, corners % 3
+                a, b, c = triangles[s, i - 2], triangles[s, i - 1], triangles[s, i]
+                if triangles[t, j - 2] != b or triangles[t, j - 1] != a:
+                    continue
+                d = triangles[t, j]
+                before = min(_roundness(x, y, a, b, c), _roundness(x, y, b, a, d))
+                after = min(_roundness(x, y, a, d, c), _roundness(x, y, d, b, c))
+                if after > _MUCH_ROUNDER * max(before, 0.0):
+                    triangles[s, i - 1], triangles[t, j - 1] = d, c
+                    flipped = True
+    return flipped
 
 
 def split_warped(topology: Topology) -> tuple[Topology, Array, Array]:

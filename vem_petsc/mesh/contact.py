@@ -1,0 +1,114 @@
+"""Boundary facets that lie against one another, and boundaries that run through cells."""
+
+import numpy as np
+
+from vem_petsc.arrays import Array, Ragged, ranges
+from vem_petsc.errors import MeshError
+from vem_petsc.mesh.boundary import Boundary
+from vem_petsc.mesh.boxes import overlapping_boxes
+from vem_petsc.mesh.intersection import Faces, common_areas, faces_cross
+from vem_petsc.mesh.rows import components
+from vem_petsc.mesh.tolerances import OVERLAP, PARALLEL, THIN_CELL_SHARE, TOUCHING
+
+OVERLAP_FIX = (
+    "Remove the cells that are repeated, or cut one part out of the other before meshing "
+    "(in Gmsh, BooleanFragments)."
+)
+
+
+def facing_pairs(boundary: Boundary) -> tuple[Array, Array]:
+    """The pairs of facets that touch face to face, and those whose cells overlap.
+
+    The larger facet of a pair comes first, and the pairs are sorted.
+    """
+    facing, overlapping = [], []
+    for pairs in overlapping_boxes(*boundary.nearby_facets()):
+        pairs = np.sort(pairs[boundary.cell_ids[pairs[:, 0]] != boundary.cell_ids[pairs[:, 1]]])
+        swapped = boundary.measures[pairs[:, 0]] < boundary.measures[pairs[:, 1]]
+        pairs[swapped] = pairs[swapped, ::-1]
+        cosines = _dots(boundary.normals[pairs[:, 0]], boundary.normals[pairs[:, 1]])
+        touching = np.abs(cosines) > PARALLEL
+        touching[touching] = _touch(boundary, pairs[touching])
+        clashing = touching & (cosines > 0)
+        clashing[~touching] = _cross(boundary, pairs[~touching])
+        facing.append(pairs[touching & (cosines < 0)])
+        overlapping.append(pairs[clashing])
+    return _sorted(np.concatenate(facing)), _sorted(np.concatenate(overlapping))
+
+
+def _sorted(pairs: Array) -> Array:
+    return pairs[np.lexsort(pairs.T[::-1])]
+
+
+def _dots(a: Array, b: Array) -> Array:
+    return np.einsum("...i,...i->...", a, b)
+
+
+def _faces(boundary: Boundary) -> Faces:
+    return Faces(boundary.points, boundary.loops, boundary.normals, boundary.slack)
+
+
+def _edge_coordinates(boundary: Boundary, pairs: Array) -> tuple[Array, Array]:
+    """Where the ends of each pair's second edge are: along the first edge, and off it."""
+    ends = boundary.loops.values.reshape(-1, 2)
+    first, second = boundary.points[ends[pairs[:, 0]]], boundary.points[ends[pairs[:, 1]]]
+    tangents = (first[:, 1:] - first[:, :1]) / boundary.measures[pairs[:, 0], None, None]
+    arms = second - first[:, :1]
+    return _dots(arms, tangents), _dots(arms, boundary.normals[pairs[:, 0], None, :2])
+
+
+def _touch(boundary: Boundary, pairs: Array) -> Array:
+    """Whether facets that are nearly parallel lie in one plane and overlap there."""
+    large, small = boundary.measures[pairs].T
+    if boundary.points.shape[1] == 2:
+        along = _edge_coordinates(boundary, pairs)[0].clip(0, large[:, None])
+        common = np.abs(along[:, 1] - along[:, 0])
+    else:
+        common = common_areas(_faces(boundary), pairs)
+    # The second term is what rounding leaves when a tiny facet is beside a large one.
+    touching = common > OVERLAP * small + TOUCHING**3 * large
+    pairs = pairs[touching]
+    if len(pairs):
+        corners = boundary.loops.take(pairs[:, 1])
+        planes = pairs[corners.row_of_values(), 0]
+        arms = boundary.points[corners.values] - boundary.centres[planes]
+        heights = np.abs(_dots(arms, boundary.normals[planes, : arms.shape[1]]))
+        reach = THIN_CELL_SHARE * boundary.thicknesses[pairs].min(axis=1)
+        reach = np.minimum(reach, boundary.slack[pairs].max(axis=1))
+        touching[touching] = np.maximum.reduceat(heights, corners.offsets[:-1]) <= reach
+    return touching
+
+
+def _cross(boundary: Boundary, pairs: Array) -> Array:
+    if boundary.points.shape[1] == 3:
+        return faces_cross(_faces(boundary), pairs)
+    crossed = np.ones(len(pairs), bool)
+    for ordered in (pairs, pairs[:, ::-1]):
+        off, slack = _edge_coordinates(boundary, ordered)[1], boundary.slack[ordered[:, 0]]
+        crossed &= (np.minimum(*off.T) < -slack) & (np.maximum(*off.T) > slack)
+    return crossed
+
+
+def corner_pairs(loops: Ragged, pairs: Array) -> tuple[Array, Array, Array]:
+    """Every corner of a pair's first loop with every corner of its second: pair and positions."""
+    sizes = loops.sizes()[pairs]
+    firsts = loops.positions(pairs[:, 0])
+    partners = np.repeat(pairs[:, 1], sizes[:, 0])
+    repeats = loops.sizes()[partners]
+    which = np.repeat(np.arange(len(pairs)), sizes.prod(axis=1))
+    return which, np.repeat(firsts, repeats), ranges(loops.offsets[partners], repeats)
+
+
+def on_cracks(boundary: Boundary, facing: Array, places: Array) -> Array:
+    """Whether each pair is in a stretch of contact whose sides have their own copies of a point."""
+    if len(facing) == 0 or (places == np.arange(len(places))).all():
+        return np.zeros(len(facing), bool)
+    which, first, second = corner_pairs(boundary.loops, facing)
+    first, second = boundary.loops.values[first], boundary.loops.values[second]
+    doubled = which[(first != second) & (places[first] == places[second])]
+    stretches = components(boundary.loops.num_rows(), facing)[facing[:, 0]]
+    return np.isin(stretches, stretches[doubled])
+
+
+def overlap_error(boundary: Boundary, pair: Array) -> MeshError:
+    return MeshError(f"{boundary.source}: {boundary.describe(pair)} overlap. {OVERLAP_FIX}")

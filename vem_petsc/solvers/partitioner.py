@@ -1,0 +1,38 @@
+"""The graph partitioner that PETSc was built with, for the mesh layer."""
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.parallel.communicator import Communicator
+from vem_petsc.solvers.petsc_loader import load_petsc
+
+_PARTITIONERS = ("parmetis", "ptscotch")
+
+
+def partition_graph(
+    comm: Communicator, starts: Array, offsets: Array, neighbours: Array
+) -> Array | None:
+    """The new rank of each local cell, or None if PETSc has no partitioner for this graph.
+
+    Rank r has the cells from `starts[r]`, and at least one. The neighbours of its cell i are
+    `neighbours[offsets[i]:offsets[i + 1]]`, in rising order.
+    """
+    petsc = load_petsc()
+    if petsc is None:
+        return None
+    names = [name for name in _PARTITIONERS if petsc.Sys.hasExternalPackage(name)]
+    if not names or max(starts[-1], comm.sum(len(neighbours))) > np.iinfo(petsc.IntType).max:
+        return None
+    rows = (len(offsets) - 1, int(starts[-1]))
+    pattern = offsets.astype(petsc.IntType), neighbours.astype(petsc.IntType)
+    graph = petsc.Mat().createAIJ((rows, rows), csr=pattern, comm=comm.mpi)
+    partitioning = petsc.MatPartitioning().create(comm.mpi)
+    partitioning.setAdjacency(graph)
+    partitioning.setType(names[0])
+    partitioning.setFromOptions()
+    result = petsc.IS()
+    partitioning.apply(result)
+    ranks = np.array(result.getIndices(), np.int32)
+    for thing in (result, partitioning, graph):
+        thing.destroy()
+    return ranks
