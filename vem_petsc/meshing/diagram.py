@@ -29,10 +29,13 @@ class Diagram:
     """Any order of the seeds gives the same cells. That of `tree_order` gives them fast."""
 
     def __init__(self, seeds: Array, box: Array, slack: float = 0.0) -> None:
-        """A bisector spares corners within rounding plus `slack` times its seeds' distance."""
+        """A bisector spares corners within rounding plus `slack` times its seeds' distance.
+
+        In a box thinner than that distance it spares less, as bisectors there are nearly parallel.
+        """
         self.seeds, self.box, self.dim = seeds, box, seeds.shape[1]
         self._tree, self._start = _tree(seeds), box_cell(box)
-        self._slack = np.array([rounding_of(box), slack])
+        self._slack = np.array([rounding_of(box), slack, np.ptp(box, axis=0).min() ** 2])
 
     def shapes(self) -> Shapes:
         blocks = _blocks(np.arange(len(self.seeds)))

@@ -43,17 +43,13 @@ def _split(
     points: Array, edges: Array, pairs: Array, corners: int, reach: float
 ) -> tuple[Array, Array, Array]:
     """Split pairs of edges where they meet. Returns the points, the parts and each part's edge."""
-    stops = []
+    stops, is_apart = [], np.ones(len(pairs), bool)
     for line, tips in pairs.T, pairs.T[::-1]:
         for tip in edges[tips].T:
-            shares, distances = nearest_points(points[tip], points[edges[line]])
-            is_on = distances <= reach
+            is_on = nearest_points(points[tip], points[edges[line]])[1] <= reach
             stops.append(np.column_stack([line, tip])[is_on])
-            # A vertex that is almost on the boundary is put on it, so that the domain is exact.
-            moved = is_on & (line < corners) & (tip >= corners)
-            start, end = points[edges[line[moved]].T]
-            points[tip[moved]] = start + shares[moved, None] * (end - start)
-    apart = pairs[~_touch(points, edges, pairs, reach)]
+            is_apart &= ~is_on
+    apart = pairs[is_apart]
     rows, places = crossings(points[edges[apart[:, 0]]], points[edges[apart[:, 1]]])
     new = len(points) + np.arange(len(rows))
     stops += [np.column_stack([line, new]) for line in apart[rows].T]
@@ -63,6 +59,10 @@ def _split(
     same = _same_points(points, np.union1d(inner, edges[lines]), corners, reach)
     cut = np.unique(lines)
     shares = nearest_points(points[same[inner]], points[edges[lines]])[0]
+    # A vertex that is almost on the boundary is put on it, so that the domain is exact.
+    moved = (lines < corners) & (same[inner] >= corners)
+    start, end = points[edges[lines[moved]].T]
+    points[same[inner[moved]]] = start + shares[moved, None] * (end - start)
     shares = np.concatenate([np.full(len(cut), -1.0), shares, np.full(len(cut), 2.0)])
     lines, inner = np.concatenate([cut, lines, cut]), np.r_[edges[cut, 0], inner, edges[cut, 1]]
     order = np.lexsort((shares, lines))
@@ -71,16 +71,6 @@ def _split(
     parts = same[np.vstack([edges[whole], np.column_stack([inner[:-1], inner[1:]])[within]])]
     has_length = parts[:, 0] != parts[:, 1]
     return points, parts[has_length], np.concatenate([whole, lines[1:][within]])[has_length]
-
-
-def _touch(points: Array, edges: Array, pairs: Array, reach: float) -> Array:
-    """Whether an end of either edge is on the other."""
-    distances = [
-        nearest_points(points[tip], points[edges[line]])[1]
-        for line, tips in (pairs.T, pairs.T[::-1])
-        for tip in edges[tips].T
-    ]
-    return np.min(distances, axis=0) <= reach
 
 
 def _same_points(points: Array, suspects: Array, corners: int, reach: float) -> Array:

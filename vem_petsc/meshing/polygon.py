@@ -47,11 +47,8 @@ class Polygon:
         return inside
 
     def groups(self, points: Array, edges: Array) -> list[FacetGroup]:
-        """The regions of a mesh with these edges on its boundary."""
-        middles = points[edges].mean(axis=1)
-        at, sides = self.sides.near(middles, self.tolerance / 2)
-        rings = np.zeros(len(edges), np.int64)
-        rings[at] = self.rings.row_of_values()[sides]
+        """The regions of a mesh with these boundary edges, whose first points are the corners."""
+        rings = loops.components(len(points), edges[:, 0], edges[:, 1])[edges[:, 0]]
         facets = Ragged.from_table(edges)
         groups = [g for g in side_groups(points, facets, self.box) if g.facets.num_rows()]
         members = loops.grouped(rings, np.arange(len(edges)), self.rings.num_rows())

@@ -5,27 +5,66 @@ not, and are found by their distance. Seeds that almost share one can make neigh
 the result is checked, and made again with another tolerance if it does not conform.
 """
 
+import warnings
+
 import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.compiled import inlined, kernel
-from vem_petsc.errors import MeshError
+from vem_petsc.errors import MeshError, MeshWarning
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.meshing import loops as polygons
 from vem_petsc.meshing.box import rounding_of
 from vem_petsc.meshing.diagram import Diagram, face_loops
 from vem_petsc.meshing.voronoi_cells import Corners
 
-# The distances below which corners are joined, in the order tried, relative to the cell's size.
-_JOINING_DISTANCES = (1e-8, 1e-6, 1e-4, 1e-10, 1e-2, 0.0)
+# The tolerances in the order tried: the slack of the cuts, relative to the seeds' distance, and the
+# distance below which corners are joined, relative to the cell's thickness.
+_TOLERANCES = (
+    (1e-10, 1e-8),
+    (1e-8, 1e-6),
+    (0.0, 1e-6),
+    (1e-6, 1e-4),
+    (0.0, 1e-4),
+    (0.0, 1e-10),
+    (1e-4, 1e-2),
+    (0.0, 1e-2),
+    (0.0, 0.0),
+)
+
+# If none will do, the seeds are moved at random by these shares of the box's shortest side.
+_SHAKES = (1e-8, 1e-6, 1e-4)
+
+# An edge is this many times longer than its ends were moved in joining, so it keeps its direction.
+_LEAST_EDGE = 30
 
 
 def stitched(seeds: Array, box: Array, cells: Array | None = None) -> MeshData:
     """The Voronoi cells of these seeds, or only the chosen ones, as a mesh without regions."""
     chosen = np.arange(len(seeds)) if cells is None else cells
+    thickness = np.ptp(box, axis=0).min()
+    for shake in 0.0, *_SHAKES:
+        moves = shake and shake * thickness * np.random.default_rng(0).uniform(-1, 1, seeds.shape)
+        mesh = _conforming(np.clip(seeds + moves, box[0], box[1]), box, chosen)
+        if mesh is None:
+            continue
+        if shake:
+            message = (
+                f"The seeds were moved by up to {shake * thickness:.1e}, because their Voronoi "
+                "cells have faces that rounding cannot tell apart."
+            )
+            warnings.warn(message, MeshWarning, stacklevel=2)
+        return mesh
+    raise MeshError(
+        f"The Voronoi cells in the box from {box[0].tolist()} to {box[1].tolist()} are too thin "
+        "to tell their corners apart. Spread the seeds, or move the box nearer to the origin."
+    )
+
+
+def _conforming(seeds: Array, box: Array, chosen: Array) -> MeshData | None:
     rounding = rounding_of(box)
-    for distance in _JOINING_DISTANCES:
-        corners = Diagram(seeds, box, distance / 100).corners(chosen)
+    for slack, distance in _TOLERANCES:
+        corners = Diagram(seeds, box, slack).corners(chosen)
         rows = np.full(len(seeds) + 6, -1, np.int64)
         rows[chosen] = np.arange(len(chosen))
         offsets = offsets_of(corners.cell_sizes[:, 0])
@@ -34,18 +73,28 @@ def stitched(seeds: Array, box: Array, cells: Array | None = None) -> MeshData:
         _join_corners(corners.x, corners.planes, offsets, chosen, rows, reach, vertices)
         points = _points(corners, vertices, box)
         mesh = (_polygons if box.shape[1] == 2 else _polyhedra)(points, corners, vertices, rows)
-        if mesh is not None:
+        if mesh is not None and _is_undistorted(mesh, corners.x, vertices, rounding):
             return mesh
-    raise MeshError(
-        f"The Voronoi cells in the box from {box[0].tolist()} to {box[1].tolist()} are too thin "
-        "to tell their corners apart. Spread the seeds, or move the box nearer to the origin."
-    )
+    return None
 
 
 def _cell_sizes(x: Array, offsets: Array, box: Array) -> Array:
     """The shortest side of each cell's bounding box."""
     extents = np.maximum.reduceat(x, offsets[:-1]) - np.minimum.reduceat(x, offsets[:-1])
     return extents[:, : box.shape[1]].min(axis=1)
+
+
+def _is_undistorted(mesh: MeshData, x: Array, vertices: Array, rounding: float) -> bool:
+    moves = np.zeros(len(x))
+    for axis, joined in enumerate(mesh.points.T):
+        np.maximum(moves, np.abs(x[:, axis] - joined[vertices]), out=moves)
+    far = np.flatnonzero(moves > 4 * rounding)
+    spreads = np.zeros(len(mesh.points))
+    np.maximum.at(spreads, vertices[far], moves[far])
+    suspects = np.unique(mesh.loops.row_of_values()[(spreads > 0)[mesh.loops.values]])
+    edges = polygons.edges_of(mesh.loops.take(suspects))
+    lengths = np.linalg.norm(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]], axis=1)
+    return bool((lengths > _LEAST_EDGE * spreads[edges].sum(axis=1)).all())
 
 
 @kernel

@@ -23,6 +23,9 @@ _SNAPPING_DISTANCES = (1e-8, 1e-10, 1e-6, 0.0)
 # The pieces fill the polygon if their areas add up to this share of it, apart from rounding.
 _AREA_MISMATCH = 1e-9
 
+# Cuts through holes are turned by these angles until the pieces join into one cell for each seed.
+_CHORD_TURNS = 0.37 * np.arange(12)
+
 _NO_CHORDS = np.zeros((0, 2, 2))
 
 
@@ -67,23 +70,14 @@ def pieces_of(
 
 def trimmed(seeds: Array, polygon: Polygon) -> MeshData:
     """A cell is the piece that holds its seed. Other pieces join a neighbour."""
-    pieces = pieces_of(seeds, polygon)
-    if len(chords := _chords(pieces, seeds, polygon)):
-        pieces = pieces_of(seeds, polygon, chords=chords)
-    mesh, homes = pieces.mesh, _homes(pieces, seeds)
-    incidence = incidence_of(mesh)
-    edges, is_outer = incidence.facets.values.reshape(-1, 2), incidence.facet_cells[:, 1] < 0
-    if len(homes) == mesh.num_cells:
-        mesh = MeshData(mesh.points, mesh.loops.take(homes))
-    else:
-        lengths = np.linalg.norm(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]], axis=1)
-        clusters = Clusters(incidence, is_outer, lengths)
-        clusters.labels[homes] = np.arange(len(homes))
-        clusters.grow(wanted=pieces.owners)
-        clusters.grow()
-        clusters.cover()
-        clusters.merge_down(len(seeds))
-        mesh = _without_straight_vertices(united(mesh, incidence, clusters.labels), polygon)
+    pieces, tried = pieces_of(seeds, polygon), []
+    for turn in _CHORD_TURNS:
+        chords = _chords(pieces, seeds, polygon, turn)
+        cut = pieces_of(seeds, polygon, chords=chords) if len(chords) else pieces
+        tried.append(_joined(cut, seeds, polygon))
+        if tried[-1].num_cells == len(seeds) or not len(chords):
+            break
+    mesh = min(tried, key=lambda mesh: mesh.num_cells)
     if mesh.num_cells != len(seeds):
         warnings.warn(
             f"The Voronoi mesh has {mesh.num_cells} cells, not {len(seeds)}, because a cell cannot "
@@ -91,13 +85,29 @@ def trimmed(seeds: Array, polygon: Polygon) -> MeshData:
             MeshWarning,
             stacklevel=2,
         )
-    incidence = incidence_of(mesh) if len(homes) != pieces.mesh.num_cells else incidence
+    incidence = incidence_of(mesh)
     outer = incidence.facets.values.reshape(-1, 2)[incidence.facet_cells[:, 1] < 0]
     mesh.facet_groups = polygon.groups(mesh.points, outer)
     return mesh
 
 
-def _chords(pieces: Pieces, seeds: Array, polygon: Polygon) -> Array:
+def _joined(pieces: Pieces, seeds: Array, polygon: Polygon) -> MeshData:
+    mesh, homes = pieces.mesh, _homes(pieces, seeds)
+    if len(homes) == mesh.num_cells:
+        return MeshData(mesh.points, mesh.loops.take(homes))
+    incidence = incidence_of(mesh)
+    starts, ends = mesh.points[incidence.facets.values.reshape(-1, 2).T]
+    lengths = np.linalg.norm(ends - starts, axis=1)
+    clusters = Clusters(incidence, incidence.facet_cells[:, 1] < 0, lengths)
+    clusters.labels[homes] = np.arange(len(homes))
+    clusters.grow(wanted=pieces.owners)
+    clusters.grow()
+    clusters.cover()
+    clusters.merge_down(len(seeds))
+    return _without_straight_vertices(united(mesh, incidence, clusters.labels), polygon)
+
+
+def _chords(pieces: Pieces, seeds: Array, polygon: Polygon, turn: float) -> Array:
     """A cut through each hole that a piece surrounds, across the whole piece, away from its seed."""
     outlines, points = pieces.mesh.loops, pieces.mesh.points
     faulty = np.flatnonzero((pieces.areas < 0) | loops.repeats_a_point(outlines))
@@ -108,7 +118,7 @@ def _chords(pieces: Pieces, seeds: Array, polygon: Polygon) -> Array:
     holes = 1 + np.flatnonzero(owners[1:] >= 0)
     middles, owners = loops.row_means(polygon.rings, polygon.corners)[holes], owners[holes]
     away = middles - seeds[owners]
-    angles = np.arctan2(away[:, 0], -away[:, 1])
+    angles = np.arctan2(away[:, 0], -away[:, 1]) + turn * (1 + holes % 3)
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
     if not len(holes):
         return _NO_CHORDS

@@ -124,7 +124,7 @@ def _cut_by_neighbours(
             squared = dx * dx + dy * dy + dz * dz
             if squared > reach:
                 continue
-            allowed, above = slack[0] * math.sqrt(squared) + slack[1] * squared, 0
+            allowed, above = slack[0] * math.sqrt(squared) + slack[1] * min(squared, slack[2]), 0
             for v in range(count):
                 heights[v] = x[v, 0] * dx + x[v, 1] * dy + x[v, 2] * dz - 0.5 * squared
                 above += heights[v] > allowed
