@@ -62,6 +62,19 @@ class MixedCells:
     def label(self, cell: int) -> int:
         return int(cell if self.labels is None else self.labels[cell])
 
+    def take(self, cells: Array, position: Array | None = None) -> MixedCells:
+        """These cells. `position` gives each old cell's new place, unless they are only permuted."""
+        new = np.argsort(cells) if position is None else position
+        return MixedCells(
+            self.points,
+            self.shapes[cells],
+            self.nodes.take(cells),
+            self.faces,
+            [group._replace(members=np.unique(new[group.members])) for group in self.groups],
+            {name: values[cells] for name, values in self.data.items()},
+            None if self.labels is None else self.labels[cells],
+        )
+
     def mesh_data(self, source: str, dim: int | None = None) -> MeshData:
         """The cells of dimension `dim`, by default the highest, with their groups and data."""
         dim = self.dim if dim is None else dim

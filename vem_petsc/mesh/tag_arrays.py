@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vem_petsc.arrays import Array
-from vem_petsc.mesh.mixed_cells import Group
+from vem_petsc.arrays import Array, Ragged, offsets_of
+from vem_petsc.mesh.data import FacetGroup
+from vem_petsc.mesh.mixed_cells import Group, MixedCells
+from vem_petsc.mesh.standard_cells import CORNERS, Shape, dimensions
 from vem_petsc.parallel.communicator import Communicator
 
 # An array with more values than this numbers cells rather than groups them. It stays cell data.
@@ -24,6 +26,26 @@ _TAG_NAMES = [
 # These programs write 0 for a cell that is in no group.
 _ZERO_IS_NO_GROUP = ("gmsh:physical", "su2:tag")
 
+# How `write` and `to_meshio` store regions: a flag for each cell, and facets as loops of points.
+REGION = re.compile(r"region:(-?\d{1,18}):(.*)", re.DOTALL)
+_FACETS = re.compile(r"(facets:(-?\d{1,18}):(.*)):offsets", re.DOTALL)
+
+
+def stored_groups(data: dict[str, Array]) -> list[Group]:
+    """The groups that this package has stored. Their arrays are taken out of `data`."""
+    found = filter(None, [REGION.fullmatch(name) for name in data if data[name].ndim == 1])
+    return [Group(m[2] or None, int(m[1]), np.flatnonzero(data.pop(m[0]))) for m in found]
+
+
+def stored_facets(fields: dict[str, Array]) -> Iterator[FacetGroup]:
+    """The groups of facets that this package has stored, unchecked."""
+    for match in filter(None, map(_FACETS.fullmatch, fields)):
+        offsets = np.ravel(fields[match[0]]).astype(np.int64)
+        points = np.ravel(fields.get(f"{match[1]}:points", [])).astype(np.int64)
+        if len(offsets) == 0 or offsets[0] != 0:
+            offsets = np.append(0, offsets)
+        yield FacetGroup(match[3] or None, int(match[2]), Ragged(offsets, points))
+
 
 def members_by_tag(tags: Array) -> Iterator[tuple[int, Array]]:
     """Each value, with the positions that have it."""
@@ -31,6 +53,22 @@ def members_by_tag(tags: Array) -> Iterator[tuple[int, Array]]:
     for members in np.split(order, np.flatnonzero(np.diff(tags[order])) + 1):
         if len(members):
             yield int(tags[members[0]]), members
+
+
+def groups_of(tags: Array, least: int) -> list[Group]:
+    return [Group(None, tag, members) for tag, members in members_by_tag(tags) if tag >= least]
+
+
+def named_groups(
+    groups: list[Group], shapes: Array, names: dict[tuple[int, int], str]
+) -> list[Group]:
+    """Each group split by dimension, and named by its dimension and its tag."""
+    dims = dimensions(shapes)
+    return [
+        Group(names.get((dim, tag or 0)) or None, tag, members[at])
+        for _, tag, members in groups
+        for dim, at in members_by_tag(dims[members])
+    ]
 
 
 def groups_in(data: dict[str, Array], comm: Communicator | None = None) -> list[Group]:
@@ -46,11 +84,27 @@ def groups_in(data: dict[str, Array], comm: Communicator | None = None) -> list[
                 tags = np.unique(np.concatenate(comm.allgather(_some_values(data[name]))))
                 whole = np.all((tags == np.round(tags)) & (np.abs(tags) < 2**31))
                 if whole and len(tags) <= MOST_GROUPS:
-                    least = int(name in _ZERO_IS_NO_GROUP)
-                    found = members_by_tag(data[name].astype(np.int64))
-                    return [Group(None, tag, members) for tag, members in found if tag >= least]
+                    return groups_of(data[name].astype(np.int64), int(name in _ZERO_IS_NO_GROUP))
     return []
 
 
 def _some_values(values: Array) -> Array:
     return np.unique(values)[: MOST_GROUPS + 1].astype(np.float64)
+
+
+def without_copies(cells: MixedCells, tags: Array) -> MixedCells:
+    """Gmsh 2.2 lists a cell once for each of its groups. A copy with the same tag stays a copy."""
+    first = np.arange(len(tags))
+    for shape in map(Shape, np.flatnonzero(np.bincount(cells.shapes))):
+        rows = np.flatnonzero(cells.shapes == shape)
+        if shape not in CORNERS or (tags[rows] == tags[rows[0]]).all():
+            continue
+        corners = cells.nodes.offsets[rows, None] + np.arange(CORNERS[shape])
+        table = np.sort(cells.nodes.values.take(corners, mode="clip"), axis=1)
+        digest = table @ np.random.default_rng(0).integers(1 << 62, size=table.shape[1])
+        order = np.argsort(digest, kind="stable")
+        rows, table = rows[order], table[order]
+        copy = (table[1:] == table[:-1]).all(axis=1) & (np.diff(tags[rows]) != 0)
+        first[rows] = rows[np.maximum.accumulate(np.arange(len(rows)) * np.append(True, ~copy))]
+    kept = first == np.arange(len(first))
+    return cells if kept.all() else cells.take(np.flatnonzero(kept), offsets_of(kept)[first])

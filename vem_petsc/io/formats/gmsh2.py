@@ -8,9 +8,8 @@ from vem_petsc.io.formats.gmsh_elements import element_type
 from vem_petsc.io.formats.gmsh_sections import Sections
 from vem_petsc.io.formats.numbering import positions
 from vem_petsc.io.formats.text import DAMAGED
-from vem_petsc.mesh.mixed_cells import Group, MixedCells, join
-from vem_petsc.mesh.standard_cells import CORNERS, Shape, dimensions
-from vem_petsc.mesh.tag_arrays import members_by_tag
+from vem_petsc.mesh.mixed_cells import MixedCells, join
+from vem_petsc.mesh.tag_arrays import groups_of, named_groups, without_copies
 
 
 def cells(sections: Sections) -> MixedCells:
@@ -20,18 +19,9 @@ def cells(sections: Sections) -> MixedCells:
     cursor.finish()
     labels, shapes, physical, nodes = _elements(sections)
     nodes = Ragged(nodes.offsets, positions(node_tags, nodes.values, "node"))
-    first = _first_copies(shapes, nodes, physical)
-    kept = first == np.arange(len(first))
-    position, names = offsets_of(kept)[first], sections.physical_names()
-    if not kept.all():
-        nodes = nodes.take(np.flatnonzero(kept))
-    mixed = MixedCells(points, shapes[kept], nodes, labels=labels[kept])
-    dims = dimensions(shapes)
-    for dim in (1, 2, 3):
-        rows = np.flatnonzero((dims == dim) & (physical != 0))
-        for tag, members in members_by_tag(physical[rows]):
-            mixed.groups.append(Group(names.get((dim, tag)) or None, tag, position[rows[members]]))
-    return mixed
+    mixed = MixedCells(points, shapes, nodes, labels=labels)
+    mixed.groups = named_groups(groups_of(physical, least=1), shapes, sections.physical_names())
+    return without_copies(mixed, physical)
 
 
 def _elements(sections: Sections) -> tuple[Array, Array, Array, Ragged]:
@@ -85,19 +75,3 @@ def _alike(words: Array, width: int) -> Array:
         if len(differing) or count >= len(table):
             return table[: differing[0]] if len(differing) else table
         count *= 4
-
-
-def _first_copies(shapes: Array, nodes: Ragged, physical: Array) -> Array:
-    """For each row, the first that is the same element. A copy in the same group stays a copy."""
-    first = np.arange(len(shapes))
-    for shape in map(Shape, np.flatnonzero(np.bincount(shapes))):
-        rows = np.flatnonzero(shapes == shape)
-        if shape not in CORNERS or (physical[rows] == physical[rows[0]]).all():
-            continue
-        table = np.sort(nodes.values[nodes.offsets[rows, None] + np.arange(CORNERS[shape])], axis=1)
-        digest = table @ np.random.default_rng(0).integers(1 << 62, size=table.shape[1])
-        order = np.argsort(digest, kind="stable")
-        rows, table = rows[order], table[order]
-        copy = (table[1:] == table[:-1]).all(axis=1) & (np.diff(physical[rows]) != 0)
-        first[rows] = rows[np.maximum.accumulate(np.arange(len(rows)) * np.append(True, ~copy))]
-    return first

@@ -6,7 +6,7 @@ from vem_petsc.errors import MeshError
 from vem_petsc.io.formats.text import DAMAGED, Text, shown, with_plain_exponents
 
 _HEADER = re.compile(
-    rb"(?i)# *vtk +DataFile[^\r\n]*(?:\r*\n|\r)[^\r\n]*\s+(?:#[^\r\n]*\s+)*(ASCII|BINARY)"
+    rb"(?i)# *vtk +DataFile(?:[^\r\n]*+\s++){1,8}?(ASCII|BINARY)(?=\s++(?:#.*\s++)*DATASET)"
 )
 _COUNTED = re.compile(
     rb"\n *(?:POINTS|CELLS|CELL_TYPES|POLYGONS|LINES|VERTICES|TRIANGLE_STRIPS|CELL_DATA|POINT_DATA)"

@@ -1,6 +1,5 @@
 """One mesh from the pieces of a VTK data set, with the regions that `write` stores in them."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -10,15 +9,12 @@ from vem_petsc.errors import MeshError
 from vem_petsc.io.formats import vtk
 from vem_petsc.io.formats.text import DAMAGED, whole
 from vem_petsc.mesh.data import FacetGroup, MeshData
-from vem_petsc.mesh.mixed_cells import Group, MixedCells, join
+from vem_petsc.mesh.mixed_cells import MixedCells, join
 from vem_petsc.mesh.standard_cells import Shape
-from vem_petsc.mesh.tag_arrays import groups_in
+from vem_petsc.mesh.tag_arrays import REGION, groups_in, stored_facets, stored_groups
 from vem_petsc.parallel.communicator import Communicator
 
 Piece = tuple[MixedCells, vtk.Grid]
-
-_REGION = re.compile(r"region:(-?\d{1,18}):(.*)", re.DOTALL)
-_FACETS = re.compile(r"(facets:(-?\d{1,18}):(.*)):offsets", re.DOTALL)
 
 
 def read(path: Path) -> MeshData:
@@ -32,12 +28,13 @@ def mesh_of(pieces: list[Piece], source: str, comm: Communicator) -> MeshData:
     arrays = _shared_arrays([outline for some in comm.allgather(outlines) for outline in some])
     cells = _joined([cells for cells, _ in pieces], arrays)
     cells.labels = comm.starts(len(cells.shapes))[comm.rank] + np.arange(len(cells.shapes))
-    cells.groups = _regions(cells.data) or groups_in(cells.data, comm)
+    cells.groups = stored_groups(cells.data) or groups_in(cells.data, comm)
     dim = int(comm.max(cells.dim))
     with comm.agreeing():
         cell_ids = cells.data.pop("vem:cell_id", None)
         if cell_ids is not None:
-            cells = _in_order(cells, _identifiers(cell_ids, len(cells.shapes)))
+            cells.labels = _identifiers(cell_ids, len(cells.shapes))
+            cells = cells.take(np.argsort(cells.labels, kind="stable"))
         data = cells.mesh_data(source, dim)
         grids = [grid for _, grid in pieces]
         data.facet_groups += _facet_regions(grids)
@@ -51,7 +48,7 @@ def _shared_arrays(outlines: list[dict[str, Array]]) -> dict[str, Array]:
     return {
         name: values
         for name, values in every.items()
-        if _REGION.fullmatch(name)
+        if REGION.fullmatch(name)
         or all(name in other and other[name].shape == values.shape for other in outlines)
     }
 
@@ -81,44 +78,20 @@ def _joined(pieces: list[MixedCells], arrays: dict[str, Array]) -> MixedCells:
     return MixedCells(points, shapes, join(nodes), join(faces), data=data)
 
 
-def _regions(data: dict[str, Array]) -> list[Group]:
-    """The groups that `write` has stored. Their arrays are taken out of `data`."""
-    found = filter(None, [_REGION.fullmatch(name) for name in data if data[name].ndim == 1])
-    return [Group(m[2] or None, int(m[1]), np.flatnonzero(data.pop(m[0]))) for m in found]
-
-
 def _identifiers(values: Array, count: int) -> Array:
     if values.shape != (count,):
         raise MeshError(f"its array of cell or vertex numbers has the wrong shape. {DAMAGED}")
     return whole(values, "among its cell or vertex numbers")
 
 
-def _in_order(cells: MixedCells, ids: Array) -> MixedCells:
-    order = np.argsort(ids, kind="stable")
-    position = np.argsort(order)
-    return MixedCells(
-        cells.points,
-        cells.shapes[order],
-        cells.nodes.take(order),
-        cells.faces,
-        [group._replace(members=position[group.members]) for group in cells.groups],
-        {name: values[order] for name, values in cells.data.items()},
-        ids[order],
-    )
-
-
 def _facet_regions(grids: list[vtk.Grid]) -> list[FacetGroup]:
-    found: dict[tuple[str, int], list[Ragged]] = {}
+    found: dict[tuple[str | None, int], list[Ragged]] = {}
     starts = offsets_of(np.array([len(grid.points) for grid in grids], np.int64))
     for grid, start in zip(grids, starts, strict=False):
-        for match in filter(None, map(_FACETS.fullmatch, grid.field_data)):
-            offsets = whole(grid.field_data[match[0]].ravel(), f"in {match[0]}")
-            points = whole(np.ravel(grid.field_data.get(f"{match[1]}:points", [])), match[1])
-            if len(offsets) == 0 or offsets[0] != 0:
-                offsets = np.append(0, offsets)
-            vtk.checked_rows(Ragged(offsets, points), len(grid.points), "tagged facet", "point")
-            found.setdefault((match[3], int(match[2])), []).append(Ragged(offsets, points + start))
-    return [FacetGroup(name or None, tag, join(rows)) for (name, tag), rows in found.items()]
+        for group in stored_facets(grid.field_data):
+            offsets, points = vtk.checked_rows(group.facets, len(grid.points), "facet", "point")
+            found.setdefault((group.name, group.tag), []).append(Ragged(offsets, points + start))
+    return [FacetGroup(name, tag, join(rows)) for (name, tag), rows in found.items()]
 
 
 def _mark_pieces(data: MeshData, grids: list[vtk.Grid]) -> None:

@@ -1,0 +1,85 @@
+"""The formats that meshio reads rightly: MED, XDMF, Medit, Nastran, Netgen, SU2 and more."""
+
+import re
+from pathlib import Path
+from typing import Any
+from xml.parsers import expat
+
+import meshio
+import numpy as np
+
+from vem_petsc.errors import MeshError
+from vem_petsc.io.formats import vtk_xml
+from vem_petsc.io.formats.detection import extension
+from vem_petsc.io.formats.isolation import isolated
+from vem_petsc.io.formats.text import DAMAGED, Text, contents, with_plain_exponents
+from vem_petsc.mesh.data import MeshData
+from vem_petsc.mesh.meshio_bridge import converted
+
+_XML = (".xdmf", ".xmf", ".xml")
+_BINARY = (".med", ".cgns", ".h5m", ".hmf", ".meshb", ".ugrid")
+
+# meshio takes the end of the file for the end of the mesh.
+_LAST_WORDS = {
+    "medit": rb"(?i)\bEnd\b",
+    "nastran": rb"ENDDATA",
+    "netgen": rb"endmesh",
+    "permas": rb"\$(FIN|END STRUCTURE)",
+}
+
+
+def read(path: Path) -> MeshData:
+    size = path.stat().st_size
+    if extension(path) in _XML:
+        text = contents(path)
+        names = {name.strip() for name in re.findall(rb">([^<>:\0]{1,255}):/", text)}
+        heavy = [path.parent / name.decode(errors="replace") for name in names]
+        size += sum(file.stat().st_size for file in heavy if file.is_file())
+    return isolated("other", path.absolute(), str(path), library="meshio", size=size)
+
+
+def load(path: Path, source: str) -> MeshData:
+    kind = (
+        "ansys" if extension(path) == ".msh" else meshio.extension_to_filetypes[extension(path)][0]
+    )
+    # meshio.read would hide the reason for a failure, and call sys.exit.
+    mesh = meshio._helpers.reader_map[kind](str(_prepared(path, kind)))
+    if kind == "flac3d":
+        _localise_sets(mesh)
+    return converted(mesh, source)
+
+
+def _prepared(path: Path, kind: str) -> Path:
+    """The file itself if it needs its neighbours, or else a copy that meshio understands."""
+    if extension(path) in _XML and path.suffix.lower() != ".gz":
+        for file in [path, *(_dolfin_data(path) if kind == "dolfin-xml" else ())]:
+            vtk_xml.parse(expat.ParserCreate(), file.read_bytes())
+        return path
+    if extension(path) in _BINARY and path.suffix == extension(path):
+        return path
+    data = contents(path)
+    if extension(path) in _XML:
+        vtk_xml.parse(expat.ParserCreate(), data)
+    elif extension(path) not in _BINARY and b"\0" not in data:
+        data = Text(data).cleaned(comments=()).data.decode(errors="replace").encode()
+        if re.search(rb"[dD](?<=[\d.].)[-+]\d", data):
+            data = re.sub(rb"(?m)^[-+\d.dD \t]+$", lambda row: with_plain_exponents(row[0]), data)
+        if not re.search(_LAST_WORDS.get(kind, b""), data):
+            raise MeshError(f"it lacks the word with which this format ends. {DAMAGED}")
+    copy = Path(path.name.lower().removesuffix(".gz"))
+    copy.write_bytes(data)
+    return copy
+
+
+def _dolfin_data(path: Path) -> list[Path]:
+    """The files of cell data that meshio reads with a DOLFIN mesh."""
+    return [
+        file for file in path.parent.iterdir() if re.match(rf"{path.stem}_[^.]+\.xml", file.name)
+    ]
+
+
+def _localise_sets(mesh: Any) -> None:
+    """This reader alone counts the members of sets through all blocks."""
+    starts = np.cumsum([0] + [len(block) for block in mesh.cells])
+    for name, parts in mesh.cell_sets.items():
+        mesh.cell_sets[name] = [part - start for part, start in zip(parts, starts, strict=False)]
