@@ -120,6 +120,15 @@ def test_a_warped_face_with_a_notch_and_collinear_vertices_gives_no_sliver(seed,
     assert (len(top), sum(top)) == (10, pytest.approx(7, rel=1e-3))
 
 
+@given(SEEDS)
+def test_two_warped_faces_that_share_a_bent_edge_do_not_get_the_same_triangle(seed):
+    points, [faces] = grid(1, 1, 1)
+    faces[0], faces[2] = [0, 2, 3, 1, 8], [0, 8, 1, 5, 4]
+    mesh = Mesh(*shuffled(np.vstack([points, [0.5, -0.6, -0.6]]), [faces], seed))
+    assert mesh.gather().loops.num_rows() == 10
+    assert verify(Mesh.from_data(mesh.gather())) == pytest.approx(verify(mesh))
+
+
 @needs_shared
 @pytest.mark.parametrize("cells", [27, 125])
 def test_the_reference_meshes_have_no_face_split(cells):

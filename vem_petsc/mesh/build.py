@@ -20,7 +20,7 @@ from vem_petsc.mesh.part import MeshPart
 from vem_petsc.mesh.repair import Notes, repaired, topology_or_edit
 from vem_petsc.mesh.rows import indices, renumber, rows_at
 from vem_petsc.mesh.shells import shell_vertices
-from vem_petsc.mesh.splitting import split_warped
+from vem_petsc.mesh.splitting import find_bends, split_warped
 from vem_petsc.mesh.topology import Topology, tidied
 from vem_petsc.parallel.communicator import Communicator
 
@@ -61,12 +61,13 @@ def build(comm: Communicator, holder: list[MeshData | None], merge_points: bool)
     )
     notes.split_faces = _count_warped(comm, topology, neighbours)
     cell_warps = None
+    bends = find_bends(comm, topology) if notes.split_faces else np.zeros(0, bool)
     if topology.warps.any():
         cell_facets = topology.shells.cell_facets
         cell_warps = np.maximum.reduceat(
             topology.warps[cell_facets.values], cell_facets.offsets[:-1]
         )
-        topology, parents, old_uses = split_warped(topology)
+        topology, parents, old_uses = split_warped(topology, bends)
         facet_groups = facet_groups.take(parents)
         neighbours = neighbours._replace(across=neighbours.across[old_uses])
     with comm.agreeing():

@@ -7,8 +7,8 @@ from vem_petsc.errors import MeshError
 from vem_petsc.mesh.boundary import Boundary
 from vem_petsc.mesh.boxes import overlapping_boxes
 from vem_petsc.mesh.intersection import Faces, common_areas, faces_cross
-from vem_petsc.mesh.rows import components
-from vem_petsc.mesh.tolerances import OVERLAP, PARALLEL, THIN_CELL_SHARE, TOUCHING
+from vem_petsc.mesh.rows import components, take_rows
+from vem_petsc.mesh.tolerances import FLAT, OVERLAP, PARALLEL, THIN_CELL_SHARE, TOUCHING
 
 OVERLAP_FIX = (
     "Remove the cells that are repeated, or cut one part out of the other before meshing "
@@ -30,7 +30,8 @@ def facing_pairs(boundary: Boundary) -> tuple[Array, Array]:
         touching = np.abs(cosines) > PARALLEL
         touching[touching] = _touch(boundary, pairs[touching])
         clashing = touching & (cosines > 0)
-        clashing[~touching] = _cross(boundary, pairs[~touching])
+        inclined = ~touching & (np.abs(cosines) < 1 - TOUCHING**2)
+        clashing[inclined] = _cross(boundary, pairs[inclined])
         facing.append(pairs[touching & (cosines < 0)])
         overlapping.append(pairs[clashing])
     return _sorted(np.concatenate(facing)), _sorted(np.concatenate(overlapping))
@@ -48,44 +49,47 @@ def _faces(boundary: Boundary) -> Faces:
     return Faces(boundary.points, boundary.loops, boundary.normals, boundary.slack)
 
 
-def _edge_coordinates(boundary: Boundary, pairs: Array) -> tuple[Array, Array]:
-    """Where the ends of each pair's second edge are: along the first edge, and off it."""
-    ends = boundary.loops.values.reshape(-1, 2)
-    first, second = boundary.points[ends[pairs[:, 0]]], boundary.points[ends[pairs[:, 1]]]
-    tangents = (first[:, 1:] - first[:, :1]) / boundary.measures[pairs[:, 0], None, None]
-    arms = second - first[:, :1]
-    return _dots(arms, tangents), _dots(arms, boundary.normals[pairs[:, 0], None, :2])
+def _heights(boundary: Boundary, pairs: Array) -> tuple[Array, Array]:
+    """The lowest and highest corner of each second facet, over the plane of the first."""
+    if len(pairs) == 0:
+        return np.zeros(0), np.zeros(0)
+    corners = take_rows(boundary.loops, pairs[:, 1])
+    planes, starts = np.repeat(pairs[:, 0], corners.sizes()), corners.offsets[:-1]
+    arms = boundary.points.take(corners.values, axis=0) - boundary.centres.take(planes, axis=0)
+    heights = _dots(arms, boundary.normals.take(planes, axis=0)[:, : arms.shape[1]])
+    return np.minimum.reduceat(heights, starts), np.maximum.reduceat(heights, starts)
+
+
+def _common_lengths(boundary: Boundary, pairs: Array) -> Array:
+    first, second = boundary.points[boundary.loops.values.reshape(-1, 2)[pairs.T]]
+    length = boundary.measures[pairs[:, :1]]
+    along = (_dots(second - first[:, :1], first[:, 1:] - first[:, :1]) / length).clip(0, length)
+    return np.abs(along[:, 1] - along[:, 0])
 
 
 def _touch(boundary: Boundary, pairs: Array) -> Array:
     """Whether facets that are nearly parallel lie in one plane and overlap there."""
     large, small = boundary.measures[pairs].T
-    if boundary.points.shape[1] == 2:
-        along = _edge_coordinates(boundary, pairs)[0].clip(0, large[:, None])
-        common = np.abs(along[:, 1] - along[:, 0])
-    else:
-        common = common_areas(_faces(boundary), pairs)
+    solid = boundary.points.shape[1] == 3
+    common = common_areas(_faces(boundary), pairs) if solid else _common_lengths(boundary, pairs)
     # The second term is what rounding leaves when a tiny facet is beside a large one.
-    touching = common > OVERLAP * small + TOUCHING**3 * large
+    touching = common > OVERLAP * small + FLAT * large
     pairs = pairs[touching]
-    if len(pairs):
-        corners = boundary.loops.take(pairs[:, 1])
-        planes = pairs[corners.row_of_values(), 0]
-        arms = boundary.points[corners.values] - boundary.centres[planes]
-        heights = np.abs(_dots(arms, boundary.normals[planes, : arms.shape[1]]))
-        reach = THIN_CELL_SHARE * boundary.thicknesses[pairs].min(axis=1)
-        reach = np.minimum(reach, boundary.slack[pairs].max(axis=1))
-        touching[touching] = np.maximum.reduceat(heights, corners.offsets[:-1]) <= reach
+    lowest, highest = _heights(boundary, pairs)
+    reach = THIN_CELL_SHARE * boundary.thicknesses[pairs].min(axis=1)
+    reach = np.minimum(reach, boundary.slack[pairs].max(axis=1))
+    touching[touching] = np.maximum(-lowest, highest) <= reach
     return touching
 
 
 def _cross(boundary: Boundary, pairs: Array) -> Array:
-    if boundary.points.shape[1] == 3:
-        return faces_cross(_faces(boundary), pairs)
+    """Each must reach both sides of the other's plane, which for edges is enough."""
     crossed = np.ones(len(pairs), bool)
     for ordered in (pairs, pairs[:, ::-1]):
-        off, slack = _edge_coordinates(boundary, ordered)[1], boundary.slack[ordered[:, 0]]
-        crossed &= (np.minimum(*off.T) < -slack) & (np.maximum(*off.T) > slack)
+        lowest, highest = _heights(boundary, ordered[crossed])
+        crossed[crossed] = np.minimum(-lowest, highest) > boundary.slack[ordered[crossed, 0]]
+    if boundary.points.shape[1] == 3:
+        crossed[crossed] = faces_cross(_faces(boundary), pairs[crossed])
     return crossed
 
 

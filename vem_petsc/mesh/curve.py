@@ -5,9 +5,10 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.compiled import kernel
 from vem_petsc.mesh.piece import Piece
-from vem_petsc.parallel.threads import for_ranges
+from vem_petsc.parallel.threads import in_threads
 
 KEY_BITS = 48
+_BLOCK = 32768
 
 
 def curve_keys(points: Array, lower: Array, upper: Array) -> Array:
@@ -15,12 +16,8 @@ def curve_keys(points: Array, lower: Array, upper: Array) -> Array:
     keys = np.empty(len(points), np.int64)
     bits = KEY_BITS // points.shape[1]
     scale = (2**bits - 1) / (float((upper - lower).max()) or 1.0)
-
-    def work(start: int, stop: int) -> None:
-        grid = ((points[start:stop] - lower) * scale).clip(0, 2**bits - 1).astype(np.int64)
-        _hilbert_keys(np.ascontiguousarray(grid), bits, keys[start:stop])
-
-    for_ranges(work, len(points), least=65536)
+    grid = ((points - lower) * scale).clip(0, 2**bits - 1).astype(np.int64, order="C")
+    _hilbert_keys(grid, bits, keys)
     return keys
 
 
@@ -48,24 +45,33 @@ def _hilbert_keys(grid: Array, bits: int, keys: Array) -> None:
         keys[i] = key
 
 
-def cell_centres(piece: Piece) -> Array:
-    """The mean of the corners that each cell lists."""
+def cell_keys(piece: Piece, lower: Array, upper: Array) -> Array:
+    """The key of the mean of the corners that each cell lists."""
     cell_faces = piece.cell_faces
     if cell_faces is None:
         cell_faces = Ragged.from_table(np.arange(piece.num_cells, dtype=np.int32)[:, None])
-    centres = np.zeros((piece.num_cells, piece.dim))
-    _mean_corners(piece.points, piece.loops, cell_faces, centres)
-    return centres
+    keys = np.empty(piece.num_cells, np.int64)
+
+    def work(start: int) -> None:
+        cells = Ragged(cell_faces.offsets[start : start + _BLOCK + 1], cell_faces.values)
+        centres = np.empty((cells.num_rows(), piece.dim))
+        _mean_corners(piece.points, piece.loops, cells, centres)
+        keys[start : start + _BLOCK] = curve_keys(centres, lower, upper)
+
+    list(in_threads(work, range(0, piece.num_cells, _BLOCK)))
+    return keys
 
 
 @kernel
 def _mean_corners(points: Array, loops: Ragged, cell_faces: Ragged, centres: Array) -> None:
     for cell in range(len(centres)):
-        for axis in range(points.shape[1]):
-            total, count = 0.0, 0
-            for i in range(cell_faces.offsets[cell], cell_faces.offsets[cell + 1]):
-                loop = cell_faces.values[i]
-                for j in range(loops.offsets[loop], loops.offsets[loop + 1]):
-                    total += points[loops.values[j], axis]
-                    count += 1
-            centres[cell, axis] = total / count if count else 0.0
+        x = y = last = 0.0
+        count = 0
+        for i in range(cell_faces.offsets[cell], cell_faces.offsets[cell + 1]):
+            loop = cell_faces.values[i]
+            for j in range(loops.offsets[loop], loops.offsets[loop + 1]):
+                vertex = loops.values[j]
+                x, y, last = x + points[vertex, 0], y + points[vertex, 1], last + points[vertex, -1]
+                count += 1
+        count = max(count, 1)
+        centres[cell, 0], centres[cell, 1], centres[cell, -1] = x / count, y / count, last / count

@@ -3,7 +3,8 @@
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.mesh.curve import KEY_BITS, cell_centres, curve_keys
+from vem_petsc.mesh.curve import KEY_BITS, cell_keys
+from vem_petsc.mesh.intake import used_points
 from vem_petsc.mesh.piece import Piece, join_pieces
 from vem_petsc.mesh.plane import bounds
 from vem_petsc.mesh.rows import group_by
@@ -12,8 +13,8 @@ from vem_petsc.parallel.router import Router
 
 
 def _cell_keys(comm: Communicator, piece: Piece) -> Array:
-    centres = cell_centres(piece)
-    return curve_keys(centres, *bounds(comm, centres))
+    corners = piece.points[used_points(piece.loops, len(piece.points))]
+    return cell_keys(piece, *bounds(comm, corners))
 
 
 def along_curve(comm: Communicator, piece: Piece) -> Piece:
@@ -30,7 +31,7 @@ def ranks_by_curve(comm: Communicator, piece: Piece) -> Array:
     for bit in range(KEY_BITS, -1, -1):
         trial = cuts | (1 << bit)
         cuts = np.where(comm.sum(np.searchsorted(rising, trial)) <= wanted, trial, cuts)
-    return np.searchsorted(cuts, keys, side="right")
+    return np.searchsorted(cuts, keys, side="right").astype(np.int32)
 
 
 def migrate(comm: Communicator, piece: Piece, ranks: Array) -> Piece:

@@ -7,7 +7,7 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.compiled import inlined, kernel, subroutine
 from vem_petsc.mesh.boxes import loop_boxes
-from vem_petsc.mesh.rows import renumber, take_rows
+from vem_petsc.mesh.rows import indices, renumber, take_rows
 from vem_petsc.mesh.shapes import Vector, between, cross, dot, facet_normals, lengths, unit
 from vem_petsc.mesh.tolerances import CROSSING, ROUNDING
 from vem_petsc.mesh.topology import Topology
@@ -26,7 +26,7 @@ class Faces(NamedTuple):
 def faces_cross(faces: Faces, pairs: Array) -> Array:
     crossed = np.zeros(len(pairs), bool)
     if len(pairs):
-        _faces_cross(faces, np.ascontiguousarray(pairs, np.int64), crossed)
+        _faces_cross(faces, indices(pairs), crossed)
     return crossed
 
 
@@ -86,7 +86,7 @@ def common_areas(faces: Faces, pairs: Array) -> Array:
     """The area in which each pair overlaps, seen along the normal of its first face."""
     areas = np.zeros(len(pairs))
     if len(pairs):
-        _common_areas(faces, np.ascontiguousarray(pairs, np.int64), areas)
+        _common_areas(faces, indices(pairs), areas)
     return np.abs(areas)
 
 
@@ -155,7 +155,7 @@ def _cells_cross(
     for cell in range(start, stop):
         for i in range(cells.offsets[cell], cells.offsets[cell + 1]):
             for j in range(cells.offsets[cell], i):
-                a, b = np.int64(cells.values[i]), np.int64(cells.values[j])
+                a, b = cells.values[i], cells.values[j]
                 near = True
                 for axis in range(3):
                     near &= (lower[a, axis] < upper[b, axis]) & (lower[b, axis] < upper[a, axis])

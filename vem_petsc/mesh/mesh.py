@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from vem_petsc.mesh.arguments import data_from_arguments
 from vem_petsc.mesh.build import build
@@ -70,7 +70,7 @@ class Mesh(Symbolic):
         """The whole mesh as a `meshio.Mesh`, on every rank."""
         from vem_petsc.mesh.meshio_bridge import meshio_from_data
 
-        return meshio_from_data(self.comm.bcast(self.gather()))
+        return meshio_from_data(cast(MeshData, self.comm.bcast(self.gather())))
 
     @property
     def dim(self) -> int:

@@ -34,10 +34,11 @@ def keep_values(rows: Ragged, kept: Array) -> Ragged:
 
 
 def all_in_rows(rows: Ragged, marked: Array) -> Array:
-    """The rows, none of them empty, all of whose values are marked."""
-    if rows.num_rows() == 0:
-        return np.zeros(0, np.int64)
-    return np.flatnonzero(np.logical_and.reduceat(marked[rows.values], rows.offsets[:-1]))
+    """The rows that are not empty, and all of whose values are marked."""
+    filled = np.flatnonzero(rows.sizes())
+    if len(filled) == 0:
+        return filled
+    return filled[np.logical_and.reduceat(marked[rows.values], rows.offsets[filled])]
 
 
 def rows_at(rows: Ragged, positions: Array) -> Array:
@@ -81,7 +82,7 @@ def _renumber(values: Array, new_plus_one: Array, old: Array) -> int:
 def match_rows(rows: Ragged) -> tuple[Array, Array]:
     """A number for each row, the same for equal rows, and the first row with each number."""
     if rows.values.dtype != np.int32:
-        rows = Ragged(rows.offsets, indices(np.unique(rows.values, return_inverse=True)[1]))
+        rows = Ragged(rows.offsets, _compact(rows.values))
     count = rows.num_rows()
     numbers, firsts, chain = (np.empty(count, np.int32) for _ in range(3))
     stride = count // (int(rows.values.max(initial=0)) + 1) + 1
@@ -126,8 +127,15 @@ def _match_rows(
 
 def match_sets(rows: Ragged) -> Array:
     """A number for each row, the same for rows with the same values in any order."""
-    order = np.lexsort((rows.values, rows.row_of_values()))
-    return match_rows(Ragged(rows.offsets, rows.values[order]))[0]
+    keys = rows.row_of_values().astype(np.int64) << 32 | _compact(rows.values)
+    keys.sort(kind="stable")
+    return match_rows(Ragged(rows.offsets, indices(keys & 0xFFFFFFFF)))[0]
+
+
+def _compact(values: Array) -> Array:
+    """Indices that are equal where the values are, and not much larger than their number."""
+    is_dense = values.max(initial=0) < min(8 * len(values), 2**31)
+    return indices(values if is_dense else np.unique(values, return_inverse=True)[1])
 
 
 def standard_loops(

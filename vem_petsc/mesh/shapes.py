@@ -12,7 +12,7 @@ from vem_petsc.parallel.threads import for_ranges
 
 Vector = tuple[float, float, float]
 
-SOUND, ZERO_EDGE, NO_AREA, CROSSED = range(4)
+SOUND, ZERO_EDGE, NO_AREA, CROSSED, _NOT_CONVEX = range(5)
 
 
 class Shapes(NamedTuple):
@@ -29,7 +29,11 @@ def polygon_shapes(points: Array, loops: Ragged) -> Shapes:
     most = int(loops.sizes().max(initial=0))
 
     def work(start: int, stop: int) -> None:
-        _measure(points, loops, start, stop, np.empty(most), np.empty(most), shapes)
+        x, y = np.empty((2, most))
+        _measure(points, loops, start, stop, x, y, shapes)
+        # A kernel of its own, which meshes of convex polygons need not compile.
+        if len(others := start + np.flatnonzero(shapes.faults[start:stop] == _NOT_CONVEX)):
+            _find_crossings(points, loops, others, x, y, shapes)
 
     for_ranges(work, count, least=65536)
     return shapes
@@ -119,11 +123,21 @@ def _measure(
             shapes.faults[i] = NO_AREA
         if shapes.faults[i] == SOUND and n > 3:
             length, depth = project(points, loop, normal, x, y)
-            rounding = rounding_at(points, loop[0])
-            if depth > WARP * length + rounding:
+            if depth > WARP * length + rounding_at(points, loop[0]):
                 shapes.warps[i] = depth / length
-            if not _is_convex(x, y, n) and _meets_itself(loop, x, y, CROSSING * length + rounding):
-                shapes.faults[i] = CROSSED
+            if not _is_convex(x, y, n):
+                shapes.faults[i] = _NOT_CONVEX
+
+
+@kernel
+def _find_crossings(
+    points: Array, loops: Ragged, chosen: Array, x: Array, y: Array, shapes: Shapes
+) -> None:
+    for i in chosen:
+        loop = loops.values[loops.offsets[i] : loops.offsets[i + 1]]
+        normal = shapes.normals[i, 0], shapes.normals[i, 1], shapes.normals[i, 2]
+        slack = CROSSING * project(points, loop, normal, x, y)[0] + rounding_at(points, loop[0])
+        shapes.faults[i] = CROSSED if _meets_itself(loop, x, y, slack) else SOUND
 
 
 @subroutine

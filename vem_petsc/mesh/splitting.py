@@ -1,6 +1,7 @@
-"""Warped faces split into triangles. The split follows from a face's standard loop alone."""
+"""Warped faces split into triangles. The split is the same from both sides and on all ranks."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,32 +10,79 @@ from vem_petsc.compiled import kernel, subroutine
 from vem_petsc.mesh.rows import indices, standard_loops, take_rows
 from vem_petsc.mesh.shapes import facet_normals, project
 from vem_petsc.mesh.shells import Shells, cell_measures
+from vem_petsc.mesh.tolerances import FLAT
 from vem_petsc.mesh.topology import Topology
+from vem_petsc.parallel.communicator import Communicator
+from vem_petsc.parallel.router import Router
 from vem_petsc.polygons import clip_ears, twice_area
 
 _MUCH_ROUNDER = 2.0
 
+# What the roundness of a triangle counts for if it cuts off a bend.
+_BEND_PENALTY = 1e-3
 
-def triangulate(points: Array, loops: Ragged) -> Array:
+
+class _Outline(NamedTuple):
+    """Work space: one face in its plane."""
+
+    x: Array
+    y: Array
+    is_bend: Array
+    remaining: Array
+
+
+def find_bends(comm: Communicator, topology: Topology) -> Array:
+    """Whether each vertex is on only two faces of some cell, which then share both its edges.
+
+    If both faces cut it off as an ear, the cell would have that triangle twice.
+    """
+    ids, (facets, cell_facets, _) = topology.piece.vertex_ids, topology.shells
+    bends = np.zeros(len(ids), bool)
+    _mark_bends(facets, cell_facets, np.zeros(len(ids), np.int32), bends)
+    if comm.size == 1:
+        return bends
+    router = Router(comm, ids % comm.size)
+    arrived = router.send(ids)
+    return router.reply(np.isin(arrived, arrived[router.send(bends)]))
+
+
+@kernel
+def _mark_bends(facets: Ragged, cell_facets: Ragged, counts: Array, bends: Array) -> None:
+    for cell in range(len(cell_facets.offsets) - 1):
+        for counting in range(1, -1, -1):
+            for i in range(cell_facets.offsets[cell], cell_facets.offsets[cell + 1]):
+                face = cell_facets.values[i]
+                for j in range(facets.offsets[face], facets.offsets[face + 1]):
+                    vertex = facets.values[j]
+                    if counting:
+                        counts[vertex] += 1
+                    else:
+                        bends[vertex] |= counts[vertex] == 2
+                        counts[vertex] = 0
+
+
+def _triangles(points: Array, loops: Ragged, bends: Array) -> Array:
     """Shape (n, 3): the triangles of each loop in turn, with its orientation."""
     sizes = loops.sizes()
-    most = int(sizes.max(initial=0))
+    most = int(sizes.max())
     triangles = np.empty(((sizes - 2).sum(), 3), np.int32)
-    work = np.empty(most), np.empty(most), np.empty(most, np.int32)
-    _triangulate(points, loops, facet_normals(points, loops), *work, triangles)
+    work = _Outline(np.empty(most), np.empty(most), np.empty(most, bool), np.empty(most, np.int32))
+    _triangulate(points, loops, facet_normals(points, loops), bends, work, triangles)
     return triangles
 
 
 @kernel
 def _triangulate(
-    points: Array, loops: Ragged, normals: Array, x: Array, y: Array, work: Array, triangles: Array
+    points: Array, loops: Ragged, normals: Array, bends: Array, work: _Outline, triangles: Array
 ) -> None:
     for i in range(len(normals)):
         loop = loops.values[loops.offsets[i] : loops.offsets[i + 1]]
         own = triangles[loops.offsets[i] - 2 * i : loops.offsets[i + 1] - 2 * i - 2]
-        project(points, loop, (normals[i, 0], normals[i, 1], normals[i, 2]), x, y)
-        clip_ears(x, y, len(loop), work, own)
-        while _flip_diagonals(x, y, own):
+        project(points, loop, (normals[i, 0], normals[i, 1], normals[i, 2]), work.x, work.y)
+        for j in range(len(loop)):
+            work.is_bend[j] = bends[loop[j]]
+        clip_ears(work.x, work.y, len(loop), work.remaining, own)
+        while _flip_diagonals(work, own):
             pass
         for j in range(len(own)):
             for corner in range(3):
@@ -42,16 +90,20 @@ def _triangulate(
 
 
 @subroutine
-def _roundness(x: Array, y: Array, a: int, b: int, c: int) -> float:
-    sides = (x[a] - x[b]) ** 2 + (x[b] - x[c]) ** 2 + (x[c] - x[a]) ** 2
-    sides += (y[a] - y[b]) ** 2 + (y[b] - y[c]) ** 2 + (y[c] - y[a]) ** 2
-    return twice_area(x, y, a, b, c) / sides
+def _merit(work: _Outline, n: int, a: int, b: int, c: int) -> float:
+    x, y, merit, sides = work.x, work.y, twice_area(work.x, work.y, a, b, c), 0.0
+    for _ in range(3):
+        sides += (x[a] - x[b]) * (x[a] - x[b]) + (y[a] - y[b]) * (y[a] - y[b])
+        if work.is_bend[b] and (a + 1) % n == b and (b + 1) % n == c:
+            merit *= _BEND_PENALTY
+        a, b, c = b, c, a
+    return merit / sides
 
 
 @subroutine
-def _flip_diagonals(x: Array, y: Array, triangles: Array) -> bool:
-    """Mend the slivers that clipping leaves where vertices are nearly, not exactly, in a line."""
-    flipped = False
+def _flip_diagonals(work: _Outline, triangles: Array) -> bool:
+    """Mend ears at bends, and the slivers that clipping leaves at vertices nearly in a line."""
+    flipped, n = False, len(triangles) + 2
     for s in range(len(triangles)):
         for t in range(s):
             for corners in range(9):
@@ -60,19 +112,19 @@ def _flip_diagonals(x: Array, y: Array, triangles: Array) -> bool:
                 if triangles[t, j - 2] != b or triangles[t, j - 1] != a:
                     continue
                 d = triangles[t, j]
-                before = min(_roundness(x, y, a, b, c), _roundness(x, y, b, a, d))
-                after = min(_roundness(x, y, a, d, c), _roundness(x, y, d, b, c))
-                if after > _MUCH_ROUNDER * max(before, 0.0):
+                before = min(_merit(work, n, a, b, c), _merit(work, n, b, a, d))
+                after = min(_merit(work, n, a, d, c), _merit(work, n, d, b, c))
+                if after > _MUCH_ROUNDER * max(before, FLAT):
                     triangles[s, i - 1], triangles[t, j - 1] = d, c
                     flipped = True
     return flipped
 
 
-def split_warped(topology: Topology) -> tuple[Topology, Array, Array]:
+def split_warped(topology: Topology, bends: Array) -> tuple[Topology, Array, Array]:
     """The new topology, the old facet of each new one, and likewise for `cell_facets`' values."""
     piece, (facets, cell_facets, signs) = topology.piece, topology.shells
     warped = topology.warps > 0
-    triangles = triangulate(piece.points, take_rows(facets, np.flatnonzero(warped)))
+    triangles = _triangles(piece.points, take_rows(facets, np.flatnonzero(warped)), bends)
     loops, ways = standard_loops(Ragged.from_table(triangles), piece.vertex_ids)
 
     counts = np.where(warped, facets.sizes() - 2, 1)

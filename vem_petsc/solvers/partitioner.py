@@ -1,5 +1,9 @@
 """The graph partitioner that PETSc was built with, for the mesh layer."""
 
+import ctypes
+import os
+from typing import Any
+
 import numpy as np
 
 from vem_petsc.arrays import Array
@@ -23,6 +27,8 @@ def partition_graph(
     names = [name for name in _PARTITIONERS if petsc.Sys.hasExternalPackage(name)]
     if not names or max(starts[-1], comm.sum(len(neighbours))) > np.iinfo(petsc.IntType).max:
         return None
+    if names[0] == "ptscotch":
+        _make_scotch_repeatable(petsc)
     rows = (len(offsets) - 1, int(starts[-1]))
     pattern = offsets.astype(petsc.IntType), neighbours.astype(petsc.IntType)
     graph = petsc.Mat().createAIJ((rows, rows), csr=pattern, comm=comm.mpi)
@@ -36,3 +42,12 @@ def partition_graph(
     for thing in (result, partitioning, graph):
         thing.destroy()
     return ranks
+
+
+def _make_scotch_repeatable(petsc: Any) -> None:
+    """Scotch's threads race, and its random numbers go on from one call to the next."""
+    os.environ.setdefault("SCOTCH_PTHREAD_NUMBER", "1")
+    # PETSc has no call for it, but a symbol is also looked for in the libraries that it links to.
+    reset = getattr(ctypes.CDLL(petsc.__file__), "SCOTCH_randomReset", None)
+    if reset is not None:
+        reset()
