@@ -70,7 +70,8 @@ def pvtu(folder, pieces):
 
 
 def foam(kind, body, form="ascii"):
-    return f"/* banner */\nFoamFile\n{{\n format {form};\n class {kind};\n}}\n// * * //\n{body}\n// * //\n"
+    header = f"/* banner */\nFoamFile\n{{\n format {form};\n class {kind};\n}}\n"
+    return f"{header}// * * //\n{body}\n// * //\n"
 
 
 def _ovm():
@@ -81,7 +82,8 @@ def _ovm():
     halves = np.reshape([2 * edges.index(tuple(sorted(p))) + (p[0] > p[1]) for p in pairs], (-1, 4))
     return (
         f"OVM ASCII\nVertices\n12\n{lines(SPACE)}Edges\n20\n{lines(np.array(edges))}"
-        f"Faces\n11\n{lines(halves, '4 {}')}Polyhedra\n2\n{lines(2 * CELL_FACES + [[0], [1]], '6 {}')}"
+        f"Faces\n11\n{lines(halves, '4 {}')}"
+        f"Polyhedra\n2\n{lines(2 * CELL_FACES + [[0], [1]], '6 {}')}"
     )
 
 
@@ -99,8 +101,8 @@ TEXT = {
         "SCALARS width double\nLOOKUP_TABLE default\n1.0 2.0\n"
     )}),
     "gmsh2": (2, NAMED, {"m.msh": (
-        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n{_NAMES}$Nodes\n6\n{lines(FLAT, first=1)}$EndNodes\n"
-        "$Elements\n3\n1 1 2 7 0 1 4\n2 3 2 1 0 1 2 5 4\n3 3 2 2 0 2 3 6 5\n$EndElements\n"
+        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n{_NAMES}$Nodes\n6\n{lines(FLAT, first=1)}"
+        "$EndNodes\n$Elements\n3\n1 1 2 7 0 1 4\n2 3 2 1 0 1 2 5 4\n3 3 2 2 0 2 3 6 5\n$EndElements\n"
         '$ElementData\n1\n"width"\n1\n0.0\n3\n0\n1\n2\n3 2.0\n2 1.0\n$EndElementData\n'
     )}),
     "gmsh4": (2, NAMED, {"m.msh": (
@@ -111,8 +113,10 @@ TEXT = {
     )}),
     "typ2": (2, {}, {"m.typ2": f"Vertices\n6\n{lines(PLANE)}cells\n2\n{lines(QUADS + 1, '4 {}')}"}),
     "fvca6": (3, {}, {"m.msh": (
-        f"Mesh by a test\nNumber of vertices\n12\nNumber of control volumes\n2\nVertices 12\n{lines(SPACE)}"
-        f"Volumes->faces 2\n{lines(CELL_FACES + 1, '6 {}')}Faces->Vertices 11\n{lines(LOOPS + 1, '4 {}')}"
+        "Mesh by a test\nNumber of vertices\n12\nNumber of control volumes\n2\n"
+        f"Vertices 12\n{lines(SPACE)}"
+        f"Volumes->faces 2\n{lines(CELL_FACES + 1, '6 {}')}"
+        f"Faces->Vertices 11\n{lines(LOOPS + 1, '4 {}')}"
     )}),
     "rf": (3, {}, {
         "m.ele": "2 0\n" + "".join(f"{i} 6\n{lines(FACES[i], '4 {}', 0)}" for i in range(2)),
@@ -127,8 +131,8 @@ TEXT = {
     "tess": (3, {"grain_4": 1, "grain_9": 2, "x0": 1}, {"m.tess": (
         "***tess\n **format\n 3.5\n **general\n 3 standard\n **cell\n 2\n *id\n 4 9\n"
         f" **vertex\n 12\n{lines(SPACE, '{} 0', 1)} **face\n 11\n{lines(LOOPS + 1, _NEPER_FACE, 1)}"
-        f" **polyhedron\n 2\n{lines((CELL_FACES + 1) * [[1], [-1]], '6 {}', 1)} **domain\n *face\n 1\n"
-        " 1 4 1 2 3 4\n 4 1 2 3 4\n plane\n 4 0 1 0 0\n x0\n 1 2\n***end\n"
+        f" **polyhedron\n 2\n{lines((CELL_FACES + 1) * [[1], [-1]], '6 {}', 1)} **domain\n"
+        " *face\n 1\n 1 4 1 2 3 4\n 4 1 2 3 4\n plane\n 4 0 1 0 0\n x0\n 1 2\n***end\n"
     )}),
     "inp": (3, NAMED, {"m.inp": (
         "*Heading\nboxes\n** a comment\n*Node\n" + lines(SPACE, first=1).replace(" ", ", ")
@@ -145,7 +149,7 @@ TEXT = {
             "2\n(\ninlet { type patch; nFaces 1; startFace 1; }\n"
             "walls { inGroups List<word> 1(wall); nFaces 9; startFace 2; }\n)"
         )),
-        "constant/polyMesh/cellZones": foam("regIOobject", "1(large { cellLabels List<label> 1(1); })"),
+        "constant/polyMesh/cellZones": foam("regIOobject", "1(large { cellLabels 1(1); })"),
         "constant/polyMesh/faceZones": foam("regIOobject", (
             "1(middle { faceLabels List<label> 1(0); flipMap List<bool> 1{0}; })"
         )),
@@ -158,7 +162,7 @@ TEXT = {
 
 
 def write_text(folder, name, change=str.encode, rename=str):
-    """Write a sample's files, each as `change` turns its text into bytes. Returns the path to read."""
+    """Write a sample's files as `change` encodes them, and return the path to read."""
     paths = []
     for file, text in TEXT[name][2].items():
         paths.append(folder / (file if name == "foam" else rename(file)))

@@ -63,7 +63,7 @@ class MixedCells:
         return int(cell if self.labels is None else self.labels[cell])
 
     def take(self, cells: Array, position: Array | None = None) -> MixedCells:
-        """These cells. `position` gives each old cell's new place, unless they are only permuted."""
+        """These cells. Unless they are only permuted, `position` gives each old cell's place."""
         new = np.argsort(cells) if position is None else position
         return MixedCells(
             self.points,

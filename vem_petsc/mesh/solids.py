@@ -35,7 +35,7 @@ def corner_counts(faces: Ragged, cell_faces: Ragged) -> Array:
 
 
 def corner_table(faces: Array) -> Array:
-    """The corners of tetrahedra or hexahedra, from outward faces of shape (cells, faces, points)."""
+    """Corners of tetrahedra or hexahedra, from outward faces of shape (cells, faces, points)."""
     count = len(faces)
     bottom = faces[:, 0, ::-1]
     starts, ends = faces.reshape(count, -1), np.roll(faces, -1, axis=2).reshape(count, -1)

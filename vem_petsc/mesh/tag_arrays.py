@@ -23,8 +23,8 @@ _TAG_NAMES = [
     "(cell|element|mesh)?(attribute|marker|tag|ref)s?",
 ]
 
-# These programs write 0 for a cell that is in no group.
-_ZERO_IS_NO_GROUP = ("gmsh:physical", "su2:tag")
+# In these arrays, a lower value marks a cell that is in no group.
+_LEAST_TAGS = {"gmsh:physical": 1, "su2:tag": 1, "CellEntityIds": 0}
 
 # How `write` and `to_meshio` store regions: a flag for each cell, and facets as loops of points.
 REGION = re.compile(r"region:(-?\d{1,18}):(.*)", re.DOTALL)
@@ -84,7 +84,7 @@ def groups_in(data: dict[str, Array], comm: Communicator | None = None) -> list[
                 tags = np.unique(np.concatenate(comm.allgather(_some_values(data[name]))))
                 whole = np.all((tags == np.round(tags)) & (np.abs(tags) < 2**31))
                 if whole and len(tags) <= MOST_GROUPS:
-                    return groups_of(data[name].astype(np.int64), int(name in _ZERO_IS_NO_GROUP))
+                    return groups_of(data[name].astype(np.int64), _LEAST_TAGS.get(name, -(2**31)))
     return []
 
 

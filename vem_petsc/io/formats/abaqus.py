@@ -149,7 +149,7 @@ def _lookup(model: _Model, instance: str, items: list[str]) -> Array:
 def _mesh(model: _Model, source: str) -> MeshData:
     cells = MixedCells.from_blocks(np.concatenate(model.points), model.blocks)
     cells.labels = np.concatenate(model.labels)
-    regions = defaultdict(list)
+    regions: dict[str, list[Array]] = defaultdict(list)
     for key, name in model.names.items():
         regions[name] += model.sets[key]
     cells.groups = [Group(name, None, np.concatenate(runs)) for name, runs in regions.items()]

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
 from vem_petsc.io.formats.cursors import Cursor

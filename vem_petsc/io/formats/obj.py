@@ -1,5 +1,6 @@
 """The polygons of a plane mesh in Wavefront's OBJ. Objects, groups and materials are regions."""
 
+import itertools
 import re
 from collections import defaultdict
 from pathlib import Path
@@ -67,9 +68,7 @@ def _groups(text: bytes, face_lines: Array, curve_lines: Array) -> list[Group]:
     for keyword in (b"o", b"g", b"usemtl"):
         marks = list(re.finditer(rb"\n" + keyword + rb"(?=\s)([^\n]*)", text))
         ends = [0, *(mark.end() for mark in marks)]
-        steps = [
-            text.count(b"\n", start, stop) for start, stop in zip(ends, ends[1:], strict=False)
-        ]
+        steps = [text.count(b"\n", start, stop) for start, stop in itertools.pairwise(ends)]
         lines = np.append(np.cumsum(steps), np.inf)
         faces = face_lines.searchsorted(lines)
         curves = curve_lines.searchsorted(lines) + len(face_lines)

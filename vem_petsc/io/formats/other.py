@@ -24,6 +24,7 @@ _LAST_WORDS = {
     "medit": rb"(?i)\bEnd\b",
     "nastran": rb"ENDDATA",
     "netgen": rb"endmesh",
+    "mdpa": rb"\nEnd \w+\s*(//.*\s*)*\Z",
     "permas": rb"\$(FIN|END STRUCTURE)",
 }
 

@@ -17,6 +17,9 @@ _STRUCTURED = re.compile(rb"(?i)\s*DATASET\s+(STRUCTURED_POINTS|RECTILINEAR_GRID
 
 def plain(data: bytes) -> bytes:
     header = _HEADER.search(data[:4096])
+    if header is None or header[1].upper() == b"ASCII":
+        data = Text(data).cleaned(comments=()).data
+        header = _HEADER.search(data[:4096])
     if header is None:
         raise MeshError(
             "it does not start as a legacy VTK file does: a line '# vtk DataFile Version', a "
@@ -31,7 +34,7 @@ def plain(data: bytes) -> bytes:
                 )
     if header[1].upper() == b"BINARY":
         return data[header.start() :]
-    body = Text(data[header.end() :]).cleaned(comments=()).data
+    body = data[header.end() :]
     if b"#" in body:
         body = re.sub(rb"#(?<!\S#)[^\n]*", b"", body)
     if re.search(rb"D(?<=[\d.]D)[-+]?\d", body) or re.search(rb"d(?<=[\d.]d)[-+]?\d", body):

@@ -43,7 +43,7 @@ def mesh_of(pieces: list[Piece], source: str, comm: Communicator) -> MeshData:
 
 
 def _shared_arrays(outlines: list[dict[str, Array]]) -> dict[str, Array]:
-    """An empty array for each that all pieces have. A piece may leave out a region that it lacks."""
+    """An empty array for each that all pieces have. A piece may omit a region that it lacks."""
     every = {name: values for outline in outlines for name, values in outline.items()}
     return {
         name: values
@@ -66,7 +66,9 @@ def _joined(pieces: list[MixedCells], arrays: dict[str, Array]) -> MixedCells:
         shifts = np.where(piece.shapes == Shape.POLYHEDRON, faces_before, points_before)
         shifted = piece.nodes.values + np.repeat(shifts, piece.nodes.sizes())
         nodes.append(Ragged(piece.nodes.offsets, shifted))
-        faces.append(Ragged(piece.faces.offsets, piece.faces.values + points_before[None]))
+        faces.append(
+            Ragged(piece.faces.offsets, piece.faces.values.astype(np.int64) + points_before)
+        )
         points_before += len(piece.points)
         faces_before += piece.faces.num_rows()
     data = {

@@ -1,0 +1,175 @@
+"""Abaqus, Exodus, MATLAB, OpenFOAM, TetGen and what meshio reads, with their groups."""
+
+import gzip
+
+import format_samples as samples
+import meshio
+import numpy as np
+import pytest
+from format_samples import FACES, FLAT, HEXES, PLANE, QUADS, SPACE, figures, lines
+from scipy.io import savemat
+
+import vem_petsc as vem
+
+TETRAHEDRON = np.array([[0, 0, 0], [1, 0, 0], [0, 2, 0], [0, 0, 3.0]])
+
+
+@pytest.mark.parametrize("label", ["i4", "i8"])
+def test_binary_zipped_openfoam_is_found_from_any_of_its_paths(tmp_path, label):
+    folder = samples.binary_foam(tmp_path, label) / "constant" / "polyMesh"
+    (folder / "points.gz").write_bytes(gzip.compress((folder / "points").read_bytes()))
+    (folder / "points").unlink()
+    (tmp_path / "case.foam").touch()
+    for path in (tmp_path, folder, tmp_path / "case.foam"):
+        assert figures(vem.read_mesh(path)) == samples.expected("foam")
+
+
+def test_abaqus_instances_are_placed_and_keep_their_sets(tmp_path):
+    (tmp_path / "nodes.inp").write_text("1, 0., 0.\n2, 2., 0.\n3, 2., 1.\n4, 0., 1.\n")
+    (tmp_path / "m.inp").write_text(
+        "*Part, name=Bar\n*Node\n*Include, input=nodes.inp\n*Element, type=CPE4R,\n elset=steel\n"
+        "10, 1, 2,\n3, 4\n*End Part\n*Assembly, name=A\n*Instance, name=Bar-1, part=Bar\n"
+        "*End Instance\n*Instance, name=Bar-2, part=Bar\n5., 0., 0.\n5., 0., 0., 5., 0., 1., 90.\n"
+        "*End Instance\n*Elset, elset=_S, internal, instance=Bar-2\n10,\n"
+        '*Elset, elset="the first"\n'
+        "Bar-1.steel\n*Surface, type=ELEMENT, name=side\n_S, S1\nBar-1.10, S2\n*End Assembly\n"
+    )
+    mesh = vem.read_mesh(tmp_path / "m.inp")
+    assert figures(mesh) == (2, 4, 12, {"steel": 4, "the first": 2, "side": 3})
+    np.testing.assert_allclose(mesh.check().bounds, [[0, 0], [5, 2]], atol=1e-14)
+
+
+def test_abaqus_numbers_the_sides_of_a_tetrahedron_as_its_manual_does(tmp_path):
+    sides = "".join(f"*SURFACE, NAME=s{i}\n1, S{i}\n" for i in range(1, 5))
+    nodes = lines(TETRAHEDRON, first=1).replace(" ", ",")
+    (tmp_path / "m.inp").write_text(f"*NODE\n{nodes}*ELEMENT, TYPE=C3D4\n1,1,2,3,4\n{sides}")
+    # S1 is 1-2-3, S2 is 1-4-2, S3 is 2-4-3 and S4 is 3-4-1.
+    assert figures(vem.read_mesh(tmp_path / "m.inp"))[3] == {"s1": 1, "s2": 1.5, "s3": 3.5, "s4": 3}
+
+
+def exodus(path, form, kinds, **variables):
+    netcdf = pytest.importorskip("netCDF4")
+    with netcdf.Dataset(path, "w", format=form) as file:
+        for name, values in variables.items():
+            values = np.asarray(values)
+            if values.dtype.kind == "U":
+                values = values.astype("S8").view("S1").reshape(-1, 8)
+            values = values.astype("i4") if values.dtype.kind == "i" else values
+            axes = [file.createDimension(f"{name}{i}_", n) for i, n in enumerate(values.shape)]
+            file.createVariable(name, values.dtype, axes)[:] = values
+        for name, kind in kinds.items():
+            file[name].elem_type = kind
+    return path
+
+
+@pytest.mark.parametrize("form", ["NETCDF3_64BIT_OFFSET", "NETCDF4"])
+def test_exodus_blocks_side_sets_and_polyhedra(tmp_path, form):
+    path = exodus(
+        tmp_path / "m.exo", form, {"connect1": "HEX8", "facconn2": "nfaced"},
+        eb_prop1=[10, 20], eb_names=["small", ""], connect1=HEXES[:1] + 1,
+        facconn2=np.arange(1, 7), ebepecnt2=[6], fbconn1=FACES[1].ravel() + 1, fbepecnt1=[4] * 6,
+        ss_prop1=[7, 8], ss_names=["inlet", "floor"], elem_ss1=[1], side_ss1=[4],
+        elem_ss2=[1, 2], side_ss2=[5, 3], name_elem_var=["width"],
+        vals_elem_var1eb1=[[0.0], [1.0]], vals_elem_var1eb2=[[0.0], [2.0]], coord=SPACE.T,
+    )  # fmt: skip
+    mesh = vem.read_mesh(path)
+    assert figures(mesh) == (2, 3, 14, {"small": 1, "cells_20": 2, "inlet": 1, "floor": 3})
+    whole = mesh.gather()
+    inlet, floor = (whole.points[group.facets.values] for group in whole.facet_groups)
+    assert not inlet[:, 0].any() and not floor[:, 2].any()
+    assert whole.cell_data["width"].tolist() == [1, 2]
+    path.write_bytes(path.read_bytes()[:-8])
+    with pytest.raises(vem.MeshError, match="cut off"):
+        vem.read_mesh(path)
+
+
+def cell_array(rows):
+    cells = np.empty((len(rows), 1), object)
+    for i, row in enumerate(rows):
+        cells[i, 0] = row
+    return cells
+
+
+@pytest.mark.parametrize(
+    ("variables", "cells", "boundary"),
+    [
+        (
+            {"Node": PLANE, "Element": cell_array([np.uint8([[1, 2, 5, 4]]), QUADS[1:].T + 1.0])},
+            2,
+            8,
+        ),
+        ({"node": FLAT, "elem": QUADS + 1}, 2, 8),
+        ({"node": PLANE.T, "elem": QUADS.T + 1}, 2, 8),
+        ({"node": PLANE, "elem": [[1, 2, 5, 4], [2, 3, 6, np.nan], [2, 6, 5, 0]]}, 3, 8),
+        ({"mesh": {"vertices": PLANE, "elements": cell_array(QUADS + 1)}}, 2, 8),
+        ({"node3": SPACE, "elem3": cell_array([cell_array(faces + 1) for faces in FACES])}, 2, 14),
+        ({"node": SPACE, "elem": HEXES + 1}, 2, 14),
+    ],
+)
+def test_matlab_layouts(tmp_path, variables, cells, boundary):
+    savemat(tmp_path / "m.mat", variables, do_compression=True)
+    assert figures(vem.read_mesh(tmp_path / "m.mat")) == (cells, 3, boundary, {})
+
+
+def test_matlab_version_7_3(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(tmp_path / "m.mat", "w", userblock_size=512) as file:
+        file["node"] = PLANE.T
+        rows = [file.create_dataset(f"#refs#/{i}", data=QUADS[i, :, None] + 1.0) for i in (0, 1)]
+        file.create_dataset("elem", data=[[row.ref for row in rows]], dtype=h5py.ref_dtype)
+    with (tmp_path / "m.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    assert figures(vem.read_mesh(tmp_path / "m.mat")) == (2, 3, 8, {})
+
+
+@pytest.mark.parametrize(
+    ("variables", "message"),
+    [({"p": PLANE, "t": QUADS}, r"\['p', 't'\]"), ({"node": PLANE, "elem": QUADS}, "count from 1")],
+)
+def test_matlab_mistakes_are_named(tmp_path, variables, message):
+    savemat(tmp_path / "m.mat", variables)
+    with pytest.raises(vem.MeshError, match=message):
+        vem.read_mesh(tmp_path / "m.mat")
+
+
+def test_tetgen_attributes_and_markers_are_regions(tmp_path):
+    (tmp_path / "m.1.node").write_text(f"4 3 0 1\n{lines(TETRAHEDRON, '{} 1', 1)}")
+    (tmp_path / "m.1.ele").write_text("1 4 1\n1 1 2 3 4 -20\n# by a test\n")
+    (tmp_path / "m.1.face").write_text("2 1\n1 1 2 3 5\n2 1 2 4 0\n")
+    assert figures(vem.read_mesh(tmp_path / "m.1.node")) == (
+        1,
+        1,
+        9,
+        {"cells_-20": 1, "facets_5": 1},
+    )
+
+
+def test_med_families_give_named_groups(tmp_path):
+    pytest.importorskip("h5py")
+    blocks = [("hexahedron", HEXES), ("quad", FACES[0, 1:2])]
+    mesh = meshio.Mesh(SPACE, blocks, cell_data={"cell_tags": [[-1, -2], [-3]]})
+    mesh.cell_tags = {-1: ["small", "all"], -2: ["all"], -3: ["inlet"]}
+    mesh.write(tmp_path / "m.med")
+    assert figures(vem.read_mesh(tmp_path / "m.med"))[3] == {"small": 1, "all": 3, "inlet": 1}
+
+
+@pytest.mark.parametrize(
+    "extension",
+    ["xdmf", "meshb", "xml", "cgns", "h5m", "hmf", "bdf", "vol", "vol.gz", "post", "su2", "dat",
+     "ugrid", "avs", "f3grid", "mdpa", "msh", "ply", "stl", "wkt"],
+)  # fmt: skip
+@pytest.mark.filterwarnings("ignore")
+def test_what_meshio_writes_is_read_and_half_of_it_is_refused(tmp_path, extension):
+    pytest.importorskip("h5py")
+    path, plane = tmp_path / f"m.{extension}", extension in ("ply", "stl", "wkt")
+    points = np.r_[TETRAHEDRON, -TETRAHEDRON[3:]]
+    cells = (
+        [("triangle", [[0, 1, 4], [0, 4, 3]])]
+        if plane
+        else [("tetra", [[0, 1, 2, 3], [0, 2, 1, 4]])]
+    )
+    meshio.Mesh(FLAT if plane else points, cells).write(path)
+    assert figures(vem.read_mesh(path))[:3] == ((2, 1, 4) if plane else (2, 2, 16))
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    with pytest.raises(vem.MeshError):
+        vem.read_mesh(path)
