@@ -63,6 +63,15 @@ def meshes():
     with pytest.warns(MeshWarning, match="60 coincident"):
         cracked = Mesh(*exploded)
     yield "cracked", cracked
+    yield "node on a crack", node_on_a_crack()
+
+
+def node_on_a_crack():
+    """A hanging node, which a repair sends to the large cell's rank, has a copy across a crack."""
+    large, small = ((0, 0, 0), (2, 2, 2)), grid_extents(1, 2, 2, start=np.array([2, 0, 0]))
+    below = boxes(((2, 0, -1), (3, 1, 0)))
+    with pytest.warns(MeshWarning, match="4 coincident"):
+        return Mesh(*side_by_side(boxes(large, *small), below))
 
 
 def check_pieces(shape):

@@ -19,6 +19,7 @@ class Piece:
     points: Array
     vertex_ids: Array
     point_pieces: Array
+    """-1 for a point that a repair brought to this rank."""
     loops: Ragged
     cell_faces: Ragged | None
     cell_ids: Array

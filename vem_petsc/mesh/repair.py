@@ -99,7 +99,8 @@ def _inspect(boundary: Boundary, merge_points: bool, notes: Notes) -> Edit | Not
     """The next repair that the boundary calls for, or the notes if there is none."""
     places = boundary.places()
     copies = np.flatnonzero(places != np.arange(len(places)))
-    strangers = copies[boundary.point_pieces[copies] != boundary.point_pieces[places[copies]]]
+    own, other = boundary.point_pieces[copies], boundary.point_pieces[places[copies]]
+    strangers = copies[(own != other) & (np.minimum(own, other) >= 0)]
     to_join = np.flatnonzero(np.isin(places, places[copies if merge_points else strangers]))
     if len(to_join):
         kept = np.searchsorted(to_join, places[to_join])
