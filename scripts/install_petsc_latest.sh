@@ -15,7 +15,7 @@ export PATH=$venv/bin:$PATH
 unset PETSC_DIR PETSC_ARCH
 export PETSC_CONFIGURE_OPTIONS=${PETSC_CONFIGURE_OPTIONS:-"--with-cuda=0 --with-cudac=0 --with-x=0 --with-cxx=0 --with-fc=0 COPTFLAGS=-O2"}
 
-pip install --upgrade pip setuptools wheel cython "numpy>=2" mpich mpi4py
+pip install --upgrade pip setuptools wheel cython patchelf "numpy>=2" mpich mpi4py
 # An isolated build would see neither MPICH nor, for petsc4py, the PETSc just built.
 pip install --upgrade --no-build-isolation petsc
 pip install --upgrade --no-build-isolation petsc4py
