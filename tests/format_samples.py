@@ -70,7 +70,7 @@ def pvtu(folder, pieces):
 
 
 def foam(kind, body, form="ascii"):
-    header = f"/* banner */\nFoamFile\n{{\n format {form};\n class {kind};\n}}\n"
+    header = f"/* banner */\nFoamFile\n{{\n format {form};\n class {kind};\n meta {{ a 1; }}\n}}\n"
     return f"{header}// * * //\n{body}\n// * //\n"
 
 
@@ -102,7 +102,8 @@ TEXT = {
     )}),
     "gmsh2": (2, NAMED, {"m.msh": (
         f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n{_NAMES}$Nodes\n6\n{lines(FLAT, first=1)}"
-        "$EndNodes\n$Elements\n3\n1 1 2 7 0 1 4\n2 3 2 1 0 1 2 5 4\n3 3 2 2 0 2 3 6 5\n$EndElements\n"
+        "$EndNodes\n$Elements\n3\n1 1 2 7 0 1 4\n"
+        "2 3 2 1 0 1 2 5 4\n3 3 2 2 0 2 3 6 5\n$EndElements\n"
         '$ElementData\n1\n"width"\n1\n0.0\n3\n0\n1\n2\n3 2.0\n2 1.0\n$EndElementData\n'
     )}),
     "gmsh4": (2, NAMED, {"m.msh": (
@@ -110,6 +111,10 @@ TEXT = {
         "1 0 0 0 1 1 0 1 1 0\n2 1 0 0 3 1 0 1 2 0\n$EndEntities\n$Nodes\n1 6 1 900\n2 1 0 6\n"
         f"1\n2\n3\n4\n5\n900\n{lines(FLAT)}$EndNodes\n$Elements\n3 3 1 3\n1 1 1 1\n1 1 4\n"
         "2 1 3 1\n2 1 2 5 4\n2 2 3 1\n3 2 3 900 5\n$EndElements\n"
+    )}),
+    "typ1": (2, {}, {"m.typ1": (
+        f"vertices\n6\n{lines(PLANE)}triangles\n0\nquadrangles\n2\n{lines(QUADS + 1)}"
+        "pentagons\n0\nhexagons\n0\nedges of the boundary\n0\n"
     )}),
     "typ2": (2, {}, {"m.typ2": f"Vertices\n6\n{lines(PLANE)}cells\n2\n{lines(QUADS + 1, '4 {}')}"}),
     "fvca6": (3, {}, {"m.msh": (

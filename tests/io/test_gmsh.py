@@ -5,6 +5,7 @@ import pytest
 from format_samples import figures, write_text
 
 import vem_petsc as vem
+from vem_petsc.io.formats import isolation
 
 gmsh = pytest.importorskip("gmsh")
 pygmsh = pytest.importorskip("pygmsh")
@@ -78,9 +79,11 @@ def test_each_version_keeps_overlapping_groups(session, tmp_path, version, binar
         assert figures(vem.Mesh.from_meshio(meshio.gmsh.read(tmp_path / "m.msh")))[3] == REGIONS
 
 
-def test_a_bare_surface_is_explained(session, tmp_path):
+@pytest.mark.parametrize(("version", "surfaces"), [(2.2, [1, 3]), (4.1, [1])])
+def test_a_bare_surface_is_explained(session, tmp_path, version, surfaces):
     two_boxes(session, groups=False)
-    session.addPhysicalGroup(2, [1, 3])
+    session.addPhysicalGroup(2, surfaces)
+    gmsh.option.setNumber("Mesh.MshFileVersion", version)
     session.mesh.generate(3)
     gmsh.write(str(tmp_path / "m.msh"))
     with pytest.raises(vem.MeshError, match="put the volumes in a physical group"):
@@ -146,7 +149,7 @@ def test_only_a_geo_file_is_run(session, tmp_path):
     for path in (tmp_path / "m.step", tmp_path / "m.geo", write_text(tmp_path, "gmsh4")):
         path.with_name(f"{path.name}.opt").write_text(script)
         assert figures(vem.read_mesh(path))[1] == 3
-    for extension in ("msh", "step", "brep", "iges"):
+    for extension in ("msh", "step", "brep", "iges", "geo_unrolled", "geo.gz"):
         (tmp_path / f"script.{extension}").write_text(script + SCRIPT)
         with pytest.raises(vem.MeshError):
             vem.read_mesh(tmp_path / f"script.{extension}")
@@ -154,6 +157,18 @@ def test_only_a_geo_file_is_run(session, tmp_path):
     (tmp_path / "m.geo").write_text(script + SCRIPT)
     vem.read_mesh(tmp_path / "m.geo")
     assert (tmp_path / "ran").exists()
+
+
+def test_missing_system_libraries_are_named(tmp_path, monkeypatch):
+    (tmp_path / "gmsh.py").write_text('raise OSError("libGLU.so.1: cannot open shared object")')
+    (tmp_path / "m.geo").write_text(SCRIPT)
+    monkeypatch.syspath_prepend(tmp_path)
+    isolation._stop()
+    try:
+        with pytest.raises(vem.MeshError, match=r"libGLU.*apt-get install libglu1-mesa"):
+            vem.read_mesh(tmp_path / "m.geo")
+    finally:
+        isolation._stop()
 
 
 def plates(geometry):

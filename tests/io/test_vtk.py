@@ -117,6 +117,12 @@ def test_what_vtk_would_let_through_is_refused(tmp_path, text, message):
         vem.read_mesh(tmp_path / "m.vtu")
 
 
+def test_annotations_that_vtk_does_not_know_are_ignored(tmp_path):
+    key = '<InformationKey name="UNITS" location="vtkOther">m</InformationKey></DataArray>'
+    (tmp_path / "m.vtu").write_text(vtu().replace("</DataArray>", key, 1))
+    assert figures(vem.read_mesh(tmp_path / "m.vtu")) == (2, 3, 8, {})
+
+
 def stored_pieces(folder, crack):
     """The wide cell, an empty piece and the narrow cell, as `write` stores them."""
     shared = [6, 7] if crack else [1, 4]

@@ -127,10 +127,21 @@ class MixedCells:
         in_order = Ragged(cell_rows.offsets, np.arange(len(cell_rows.values)))
         return loops.take(cell_rows.values), in_order
 
+    def _corners(self, cells: Array, count: int) -> Array:
+        """In 32 bits where they fit, as each corner is about to be copied into several faces."""
+        values = self.nodes.values
+        small = max(-int(values.min()), int(values.max())) < 2**31
+        table, starts = (
+            np.empty((len(cells), count), np.int32 if small else np.int64),
+            self.nodes.offsets[cells],
+        )
+        for corner in range(count):
+            table[:, corner] = values[starts + corner]
+        return table
+
     def _expand(self, shape: Shape, cells: Array) -> tuple[Ragged, Ragged]:
         if shape in CORNERS:
-            table = self.nodes.values[self.nodes.offsets[cells, None] + np.arange(CORNERS[shape])]
-            loops, rows = standard_cells(shape, table)
+            loops, rows = standard_cells(shape, self._corners(cells, CORNERS[shape]))
             collapsible = shape == Shape.QUADRILATERAL or shape > Shape.TETRAHEDRON
             return _collapsed(loops, rows, shape) if collapsible else (loops, rows)
         nodes = self.nodes if len(cells) == len(self.shapes) else self.nodes.take(cells)

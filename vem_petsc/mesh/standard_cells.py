@@ -63,7 +63,7 @@ def standard_cells(shape: Shape, table: Array) -> tuple[Ragged, Ragged]:
     Each cell has its own rows of `loops`, and they follow each other in the order of the cells.
     """
     faces, count = LOOPS[shape], len(table)
-    sizes = np.tile([len(face) for face in faces], count)
+    sizes = np.tile(np.array([len(face) for face in faces], np.int8), count)
     loops = Ragged(offsets_of(sizes), np.take(table, np.concatenate(faces), axis=1).ravel())
     return loops, Ragged.from_table(np.arange(len(sizes)).reshape(count, len(faces)))
 

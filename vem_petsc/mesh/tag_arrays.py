@@ -12,7 +12,7 @@ from vem_petsc.mesh.standard_cells import CORNERS, Shape, dimensions
 from vem_petsc.parallel.communicator import Communicator
 
 # An array with more values than this numbers cells rather than groups them. It stays cell data.
-MOST_GROUPS = 10_000
+MOST_GROUPS = 1000
 
 # In order of preference, in lower case and without punctuation.
 _TAG_NAMES = [

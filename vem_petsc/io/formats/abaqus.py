@@ -15,7 +15,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import MeshError, MeshWarning
 from vem_petsc.io.formats.abaqus_deck import Card, cards
 from vem_petsc.io.formats.abaqus_parts import Part, placed
-from vem_petsc.io.formats.numbering import positions
+from vem_petsc.io.formats.numbering import Numbering
 from vem_petsc.io.formats.sides import facets_at
 from vem_petsc.io.formats.text import DAMAGED
 from vem_petsc.mesh.data import FacetGroup, MeshData
@@ -32,7 +32,7 @@ class _Model:
     points: list[Array] = field(default_factory=list)
     blocks: list[tuple[Shape, Array]] = field(default_factory=list)
     labels: list[Array] = field(default_factory=list)
-    instances: dict[str, tuple[int, Array]] = field(default_factory=dict)
+    instances: dict[str, tuple[int, Numbering]] = field(default_factory=dict)
     """Each one's first cell, and its cells' numbers in the file."""
     sets: dict[str, list[Array]] = field(default_factory=lambda: defaultdict(list))
     """By lower-case name, as `instance.name` for a set of a part."""
@@ -66,17 +66,18 @@ def read(path: Path) -> MeshData:
 
 def _add(model: _Model, part: Part, instance: str) -> None:
     node_ids, points = part.nodes()
+    nodes = Numbering(node_ids, "node")
     before, start = sum(map(len, model.points)), sum(map(len, model.labels))
     model.points.append(placed(points, part.instance))
     first, labels = start, [np.zeros(0, np.int64)]
     for card, shape, table in part.elements():
-        model.blocks.append((shape, positions(node_ids, table[:, 1:], "node") + before))
+        model.blocks.append((shape, nodes.find(table[:, 1:]) + before))
         labels.append(table[:, 0])
         if "elset" in card.options:
             _extend(model, instance, card, np.arange(start, start + len(table)))
         start += len(table)
     model.labels += labels
-    model.instances[instance] = first, np.concatenate(labels)
+    model.instances[instance] = first, Numbering(np.concatenate(labels), "element")
     for card in part.cards:
         if card.keyword == "elset":
             _extend(model, instance, card, _set_members(model, instance, card))
@@ -111,23 +112,22 @@ def _set_members(model: _Model, instance: str, card: Card) -> Array:
         return _lookup(model, owner, [item for row in card.fields() for item in row])
     if "generate" not in card.options:
         return _cells(model, owner, card.numbers().integers())
-    start, labels = _instance(model, owner)
-    chosen = np.zeros(len(labels), bool)
-    rows = card.numbers().rows(integers=True).numbers
-    for first, last, step, *_ in ([*rows.row(i), 1, 1] for i in range(rows.num_rows())):
-        chosen |= (labels >= first) & (labels <= last) & ((labels - first) % max(step, 1) == 0)
-    return start + np.flatnonzero(chosen)
+    start, numbering = _instance(model, owner)
+    rows, runs = card.numbers().rows(integers=True).numbers, [np.zeros(0, np.int64)]
+    for first, last, step, *_ in ([*rows.row(i).tolist(), 1, 1] for i in range(rows.num_rows())):
+        runs.append(numbering.among(first, last, max(step, 1)))
+    return start + np.concatenate(runs)
 
 
-def _instance(model: _Model, name: str) -> tuple[int, Array]:
+def _instance(model: _Model, name: str) -> tuple[int, Numbering]:
     if name not in model.instances:
         raise MeshError(f"the instance {name!r} is used but not defined. {DAMAGED}")
     return model.instances[name]
 
 
 def _cells(model: _Model, instance: str, numbers: Array) -> Array:
-    start, labels = _instance(model, instance)
-    return start + positions(labels, numbers, "element")
+    start, numbering = _instance(model, instance)
+    return start + numbering.find(numbers)
 
 
 def _lookup(model: _Model, instance: str, items: list[str]) -> Array:

@@ -21,8 +21,8 @@ _BY_CONTENT = {
 _BY_EXTENSION = {
     "vtk_pieces": ".vtu .vtp .vts .vtr .vti .vtk",
     "pvtu": ".pvtu .pvtp .pvts .pvtr .pvti",
-    "gmsh_cad": ".geo .geo_unrolled .step .stp .brep .iges .igs",
-    "fvca5": ".typ2",
+    "gmsh_cad": ".geo .step .stp .brep .iges .igs",
+    "fvca5": ".typ1 .typ2",
     "node_ele": ".node .ele",
     "matlab": ".mat",
     "off": ".off",
@@ -38,8 +38,10 @@ _BY_EXTENSION = {
 
 
 def extension(path: Path) -> str:
-    """In lower case, and without a last .gz."""
-    return "." + path.name.lower().removesuffix(".gz").rpartition(".")[2]
+    """In lower case, and without a last .gz, unless that would make the file a script."""
+    name = path.name.lower()
+    name = name if name.endswith(".geo.gz") else name.removesuffix(".gz")
+    return "." + name.rpartition(".")[2] if "." in name else ""
 
 
 def format_of(path: Path) -> str:

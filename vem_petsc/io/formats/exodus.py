@@ -49,7 +49,7 @@ def load(path: Path, source: str) -> MeshData:
     import netCDF4
 
     # From memory, netCDF refuses to read past the end; from a file, it returns zeros.
-    with netCDF4.Dataset("mesh", memory=path.read_bytes() + bytes(4)) as file:
+    with netCDF4.Dataset("mesh", memory=path.read_bytes()) as file:
         file.set_auto_maskandscale(False)
         file.set_auto_chartostring(False)
         cells, shells = _cells(file.variables)

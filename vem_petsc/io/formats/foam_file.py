@@ -12,7 +12,7 @@ from vem_petsc.io.formats.records import counted_rows
 from vem_petsc.io.formats.text import DAMAGED, Text, contents, shown
 
 _GAP = rb"(?:\s++|//[^\r\n]*+|/\*.*?\*/)*+"
-_HEADER = re.compile(_GAP + rb"FoamFile" + _GAP + rb"\{([^{}]*)\}", re.DOTALL)
+_HEADER = re.compile(_GAP + rb"FoamFile" + _GAP + rb"\{((?:[^{}]++|\{[^{}]*+\})*+)\}", re.DOTALL)
 _WORD = re.compile(_GAP + rb'("[^"]*"|[(){};]|[^\s(){};"]+)', re.DOTALL)
 _NO_BRACKETS = bytes.maketrans(b"()", b"  ")
 

@@ -7,7 +7,7 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
 from vem_petsc.io.formats.cursors import Cursor
-from vem_petsc.io.formats.gmsh_elements import Key, element_type
+from vem_petsc.io.formats.gmsh_elements import ONLY_GROUPS_ARE_SAVED, Key, element_type
 from vem_petsc.io.formats.gmsh_sections import Sections
 from vem_petsc.io.formats.numbering import positions
 from vem_petsc.io.formats.text import DAMAGED
@@ -34,6 +34,9 @@ def cells(sections: Sections) -> MixedCells:
             start += count
     _finish(cursor, total, start)
     mixed = MixedCells.from_blocks(points, blocks)
+    if mixed.dim == 2 and any(dim == 3 for dim, _ in physicals):
+        advice = ONLY_GROUPS_ARE_SAVED.format("volumes", 3)
+        raise MeshError(f"it holds only surfaces of a 3D model. {advice}")
     mixed.nodes = Ragged(mixed.nodes.offsets, positions(node_tags, mixed.nodes.values, "node"))
     mixed.labels = np.concatenate(labels)
     names = sections.physical_names()

@@ -7,22 +7,43 @@ from vem_petsc.errors import MeshError
 from vem_petsc.io.formats.text import DAMAGED
 
 
+class Numbering:
+    """Positions among `ids`, which may have gaps and any order. `what` names them in messages."""
+
+    def __init__(self, ids: Array, what: str) -> None:
+        self.ids, self._what, self._sorted = ids, what, None
+        if len(ids) and 0 <= ids.min() <= ids.max() < 4 * len(ids):
+            self._order = np.zeros(ids.max() + 1, np.int64)
+            self._order[ids] = np.arange(len(ids))
+            repeated = ids[self._order[ids] != np.arange(len(ids))]
+        else:
+            self._order = np.argsort(ids)
+            self._sorted = ids[self._order]
+            repeated = self._sorted[1:][np.diff(self._sorted) == 0]
+        for number in repeated[:1]:
+            raise MeshError(f"{what} {number} is defined twice. Give each its own number.")
+
+    def find(self, wanted: Array) -> Array:
+        found = missing = wanted
+        if len(self.ids):
+            places = wanted if self._sorted is None else self._sorted.searchsorted(wanted)
+            found = self._order.take(places, mode="clip")
+            missing = wanted[self.ids[found] != wanted]
+        for number in missing.ravel()[:1]:
+            raise MeshError(f"{self._what} {number} is used but not defined. {DAMAGED}")
+        return found
+
+    def among(self, first: int, last: int, step: int) -> Array:
+        """The positions of those ids in a range that exist."""
+        if self._sorted is None and first >= 0:
+            wanted = np.arange(first, min(last + 1, len(self._order)), step)
+            return self._order[wanted][self.ids[self._order[wanted]] == wanted]
+        inside = (self.ids >= first) & (self.ids <= last)
+        return np.flatnonzero(inside & ((self.ids - first) % step == 0))
+
+
 def positions(ids: Array, wanted: Array, what: str) -> Array:
-    """Where each of `wanted` is among `ids`, which may have gaps and any order."""
-    if len(ids) and 0 <= ids.min() <= ids.max() < 4 * len(ids):
-        order = np.zeros(ids.max() + 1, np.int64)
-        order[ids] = np.arange(len(ids))
-        found = order.take(wanted, mode="clip")
-        repeated = ids[order[ids] != np.arange(len(ids))]
-    else:
-        order = np.argsort(ids)
-        found = order.take(ids[order].searchsorted(wanted), mode="clip") if len(ids) else order
-        repeated = ids[order][1:][np.diff(ids[order]) == 0]
-    for number in repeated[:1]:
-        raise MeshError(f"{what} {number} is defined twice. Give each its own number.")
-    for number in (wanted[ids[found] != wanted] if len(ids) else wanted.ravel())[:1]:
-        raise MeshError(f"{what} {number} is used but not defined. {DAMAGED}")
-    return found
+    return Numbering(ids, what).find(wanted)
 
 
 def from_zero(rows: Ragged, first: int, count: int, row: str, item: str) -> Ragged:

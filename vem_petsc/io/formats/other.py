@@ -75,7 +75,9 @@ def _prepared(path: Path, kind: str) -> Path:
 def _dolfin_data(path: Path) -> list[Path]:
     """The files of cell data that meshio reads with a DOLFIN mesh."""
     return [
-        file for file in path.parent.iterdir() if re.match(rf"{path.stem}_[^.]+\.xml", file.name)
+        file
+        for file in path.parent.iterdir()
+        if re.match(rf"{re.escape(path.stem)}_[^.]+\.xml", file.name)
     ]
 
 

@@ -9,9 +9,11 @@ _HEADER = re.compile(
     rb"(?i)# *vtk +DataFile(?:[^\r\n]*+\s++){1,8}?(ASCII|BINARY)(?=\s++(?:#.*\s++)*DATASET)"
 )
 _COUNTED = re.compile(
-    rb"\n *(?:POINTS|CELLS|CELL_TYPES|POLYGONS|LINES|VERTICES|TRIANGLE_STRIPS|CELL_DATA|POINT_DATA)"
+    rb"\n(?=[ CLPTV]) *(?:POINTS|CELLS|CELL_TYPES|POLYGONS|LINES|VERTICES|CELL_DATA|POINT_DATA)"
     rb"[ \t]+(\d{1,30})(?:[ \t]+(\d{1,30}))?"
 )
+# A pattern that starts with one letter is searched for several times faster than a choice of two.
+_FORTRAN = [re.compile(letter + rb"(?<=[\d.].)[-+]?\d") for letter in (b"d", b"D")]
 _STRUCTURED = re.compile(rb"(?i)\s*DATASET\s+(STRUCTURED_POINTS|RECTILINEAR_GRID)")
 
 
@@ -34,10 +36,21 @@ def plain(data: bytes) -> bytes:
                 )
     if header[1].upper() == b"BINARY":
         return data[header.start() :]
-    body = data[header.end() :]
-    if b"#" in body:
-        body = re.sub(rb"#(?<!\S#)[^\n]*", b"", body)
-    if re.search(rb"D(?<=[\d.]D)[-+]?\d", body) or re.search(rb"d(?<=[\d.]d)[-+]?\d", body):
+    if _is_plain(data, header):
+        return data
+    body = re.sub(rb"#(?<!\S#)[^\n]*", b"", data[header.end() :])
+    if _has_fortran(body, 0):
         body = re.sub(rb"(?m)^[-+\d.dD \t]+$", lambda line: with_plain_exponents(line[0]), body)
-    version = header[0].splitlines()[0]
-    return b"".join([version, b"\ntitle\nASCII", body, b"" if body.endswith(b"\n") else b"\n"])
+    return b"".join([header[0].splitlines()[0], b"\ntitle\nASCII", body, b"\n"])
+
+
+def _is_plain(data: bytes, header: re.Match[bytes]) -> bool:
+    three_lines = header.start() == 0 and header[0].count(b"\n") == 2
+    uncommented = data.find(b"#", header.end()) < 0
+    return (
+        three_lines and uncommented and data[-1:] == b"\n" and not _has_fortran(data, header.end())
+    )
+
+
+def _has_fortran(data: bytes, start: int) -> bool:
+    return any(exponent.search(data, start) for exponent in _FORTRAN)

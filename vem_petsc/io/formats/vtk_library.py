@@ -18,6 +18,10 @@ from vem_petsc.io.formats.vtk import Grid
 from vem_petsc.mesh.mixed_cells import NO_ROWS
 
 _KINDS = ("UnstructuredGrid", "PolyData", "StructuredGrid", "RectilinearGrid", "ImageData")
+_CHUNK = 1 << 20
+
+# ParaView annotates arrays with keys that VTK's readers alone do not know.
+_HARMLESS = re.compile("Could not locate key")
 
 
 def load(path: Path) -> Grid:
@@ -64,19 +68,26 @@ def _reader(path: Path) -> tuple[Any, list[int]]:
         reader = vtkDataSetReader()
         for kind in ("Scalars", "Vectors", "Normals", "Tensors", "Fields"):
             getattr(reader, f"ReadAll{kind}On")()
-    if len(data) != path.stat().st_size or not str(path).isascii() or contents(path) != data:
+    if len(data) != path.stat().st_size or not str(path).isascii() or not _holds(path, data):
         path = Path("plain")
         path.write_bytes(data)
     reader.SetFileName(str(path))
     return reader, piece_points
 
 
+def _holds(path: Path, data: bytes) -> bool:
+    with path.open("rb") as file:
+        return all(file.read(_CHUNK) == data[i : i + _CHUNK] for i in range(0, len(data), _CHUNK))
+
+
 def _complaint(log: str | bytes) -> str:
     text = log.decode("ascii", "replace") if isinstance(log, bytes) else log
-    lines = [line for line in text.splitlines() if line and not re.search(r"In .*, line \d", line)]
-    return (
-        re.sub(r"^\w+ \(0x\w+\): | for file: .*", "", lines[0])[:200].strip(" .") if lines else ""
-    )
+    # Each entry is a line that names VTK's source file, and then the message.
+    for entry in re.split(r"(?m)^.*In .*, line \d+$", text):
+        if entry.strip() and not _HARMLESS.search(entry):
+            message = entry.strip().splitlines()[0]
+            return re.sub(r"^\w+ \(0x\w+\): | for file: .*", "", message)[:200].strip(" .")
+    return ""
 
 
 def _unstructured(dataset: Any) -> Any:
