@@ -53,7 +53,7 @@ def _sweep(
         one[0], most = cell, 1e-9 if own < lasting else -np.inf
         for i in range(offsets[cell], offsets[cell + 1]):
             other = labels[neighbours[i]] if neighbours[i] >= 0 else own
-            if other == own or other == best or other >= lasting:
+            if other == own or other >= lasting:
                 continue
             surface = hidden = nearer = 0.0
             for j in range(offsets[cell], offsets[cell + 1]):

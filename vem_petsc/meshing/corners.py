@@ -29,7 +29,7 @@ class Simplices(NamedTuple):
     """The dual cell of each corner. They are numbered in the order of their vertices."""
 
     sides: Array
-    """Shape (facets, 2, dim): on each side of a facet, the dual cell at each of its points or -1."""
+    """Shape (facets, 2, dim): on each side of a facet, the dual cell at each point, or -1."""
 
 
 def simplices_of(data: MeshData) -> Simplices:

@@ -44,7 +44,7 @@ class Fans:
         self.is_slit = self.is_open & (kites.entries[self.first] == kites.exits[self.last])
 
     def needed_gates(self, points: Array, axes: Array | None = None) -> Array:
-        """The gates without which a polygon would not be star-shaped, seen along its kites' axes."""
+        """The gates without which a polygon is not star-shaped, seen along its kites' axes."""
         inner = np.flatnonzero(self.successors >= 0)
         hub, gate = points[self.kites.hubs[inner]], self.kites.exits[inner]
         before, after = (

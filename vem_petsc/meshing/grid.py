@@ -12,6 +12,7 @@ from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.meshing import arguments
 from vem_petsc.meshing.box import box_of, side_groups
+from vem_petsc.meshing.loops import grouped
 
 # The cells in one box of the grid. Bit i of a corner's number is its step along axis i.
 _CELLS = {
@@ -49,7 +50,8 @@ def grid_mesh(
     cube. Its sides are the regions left, right, bottom, top, back and front.
 
     `perturb` moves each coordinate at random, by up to that fraction of the spacing, and by less
-    where a cell would fold. Points on the boundary slide along it.
+    where a cell would fold. Points on the boundary slide along it, and the inner faces of
+    hexahedra become two triangles each.
 
     >>> grid_mesh((4, 3), cell="triangle").num_cells
     24
@@ -74,6 +76,8 @@ def _grid(shape: Any, cell: str | None, perturb: Any, domain: Any, seed: int) ->
         return MeshData(points, Ragged.from_table(cells), facet_groups=groups, source="the grid")
     faces = _facets(cells, kind)
     cell_faces = Ragged.from_table(np.arange(faces.num_rows()).reshape(len(cells), -1))
+    if kind == "hexahedron" and moved is not steps:
+        faces, cell_faces = _with_inner_faces_halved(faces, steps)
     return MeshData(points, faces, cell_faces, facet_groups=groups, source="the grid")
 
 
@@ -117,6 +121,16 @@ def _cells(steps: Array, counts: tuple[int, ...], kind: str) -> Array:
 
 def _facets(cells: Array, kind: str) -> Ragged:
     return Ragged.from_table(cells[:, _FACETS[kind]].reshape(-1, len(_FACETS[kind][0])))
+
+
+def _with_inner_faces_halved(faces: Ragged, steps: Array) -> tuple[Ragged, Ragged]:
+    """Warped faces are halved here: in a thin cell no view of one shows a simple polygon."""
+    quads, cells = faces.values.reshape(-1, 4), np.arange(faces.num_rows()) // 6
+    is_outer = ((steps[quads[:, 2]] == 0) | (steps[quads[:, 0]] == steps[-1])).any(axis=1)
+    halves = quads[~is_outer][:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+    owners = np.concatenate([cells[is_outer], np.repeat(cells[~is_outer], 2)])
+    faces = Ragged.join([Ragged.from_table(quads[is_outer]), Ragged.from_table(halves)])
+    return faces, grouped(owners, np.arange(len(owners)), 0)
 
 
 def _perturbed(

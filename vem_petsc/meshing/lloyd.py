@@ -13,9 +13,11 @@ from vem_petsc.meshing.trimming import pieces_of, surroundings
 _BLOCK_SIZE = 1 << 14
 
 
-def lloyd_step(seeds: Array, box: Array, polygon: Polygon | None, size: Size | None) -> Array:
+def lloyd_step(
+    seeds: Array, box: Array, polygon: Polygon | None, size: Size | None, hints: Array
+) -> Array:
     """The next seeds. With a size, the density is `size ** -(dim + 2)`, which keeps the grading."""
-    diagram = Diagram(seeds, surroundings(polygon) if polygon else box)
+    diagram = Diagram(seeds, surroundings(polygon) if polygon else box, hints=hints)
     moved, whole = seeds.copy(), np.arange(len(seeds))
     if polygon or not size:
         centroids, radii = diagram.shapes()
@@ -61,10 +63,16 @@ def _moments(points: Array, faces: Ragged, seeds: Array, size: Size | None) -> A
     )
     arms = [points[corner] - seeds[rows] for corner in simplices.T]
     masses = cross(*arms) if dim == 2 else (np.cross(arms[0], arms[1]) * arms[2]).sum(axis=1)
+    weights, total = np.ones(simplices.shape), dim + 1
     if size:
-        own = sizes_at(size, seeds)[rows]
-        masses *= ((dim + 1) * own / (own + sizes_at(size, points)[simplices].sum(axis=1))) ** (
-            dim + 2
+        sizes = np.column_stack(
+            [sizes_at(size, seeds)[rows], sizes_at(size, points, True)[simplices]]
         )
-    firsts = masses[:, None] * sum(arms) / (dim + 1)
+        means = sizes.mean(axis=1)
+        # These weights of the corners give the centroid to first order in the size's gradient.
+        weights = np.maximum(2 - sizes / means[:, None], 0)
+        weights, total = weights[:, 1:], weights.sum(axis=1)
+        masses *= (means.min() / means) ** (dim + 2)
+    weights *= (masses / total)[:, None]
+    firsts = sum(weights[:, [i]] * arm for i, arm in enumerate(arms))
     return loops.sums(rows, np.column_stack([masses, firsts]), faces.num_rows())

@@ -87,7 +87,7 @@ def _same_points(points: Array, suspects: Array, corners: int, reach: float) -> 
 
 def _traced(points: Array, edges: Array) -> Ragged | None:
     """The loops that have these directed edges on their outlines and no edge inside."""
-    if not np.array_equal(*(np.bincount(end, minlength=len(points)) for end in edges.T)):
+    if (np.sort(edges[:, 0]) != np.sort(edges[:, 1])).any():
         return None
     orders = []
     for here, there in edges.T, edges.T[::-1]:

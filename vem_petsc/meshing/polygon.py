@@ -69,8 +69,8 @@ class Polygon:
             x, y = np.vstack([self.corners[corners[touches]], places])[0]
             other = "itself" if first[0] == second[0] else _name(second[0])
             raise MeshError(
-                f"In the domain, {_name(first[0])} crosses or touches {other} at ({x:.9g}, {y:.9g})."
-                " List each ring's vertices in their order round it, and keep the rings apart."
+                f"In the domain, {_name(first[0])} crosses or touches {other} at "
+                f"({x:.9g}, {y:.9g}). List each ring's vertices in order, and keep the rings apart."
             )
 
     def _check_nesting(self) -> None:
@@ -125,7 +125,7 @@ def _ring(vertices: Any, number: int) -> Array:
     x = x[is_new] if is_new[:1].all() else x[:-1][np.append(True, is_new[1:-1])[: len(x) - 1]]
     if len(x) < 3:
         raise MeshError(
-            f"In the domain, {_name(number)} is {shown(vertices)}. Give at least 3 different vertices."
+            f"In the domain, {_name(number)} is {shown(vertices)}. Give at least 3 vertices."
         )
     area = loops.area_vectors(x, Ragged.from_table(np.arange(len(x))[None]))[0, 2]
     return x if (area > 0) == (number == 0) else x[::-1]

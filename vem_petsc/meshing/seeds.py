@@ -11,17 +11,23 @@ from vem_petsc.meshing.arguments import shown
 from vem_petsc.meshing.box import rounding_of
 from vem_petsc.meshing.diagram import tree_order
 from vem_petsc.meshing.polygon import Polygon
+from vem_petsc.meshing.segments import nearest_points
 
 Size = Callable[[Array], Any]
 
 # Random seeds are drawn from a pool, in which no point stands for more than this many.
-_MOST_SHARE = 0.5
-_LEAST_POOL = 4096
-_MOST_REFINEMENTS = 40
+_MOST_SHARE = 0.9
+_LEAST_POOL = 2048
+
+# The narrowest tile of the pool, in units of the rounding of the coordinates.
+_LEAST_TILE = 8
+
+# The most tiles for each seed that are halved at once.
+_MOST_TILES = 256
 
 
-def sizes_at(size: Size, points: Array) -> Array:
-    """The user's size function at points of shape (n, dim)."""
+def sizes_at(size: Size, points: Array, may_vanish: Array | bool = False) -> Array:
+    """The user's size function at points of shape (n, dim). On the boundary it may vanish."""
     given = size(points.T.copy())
     try:
         values = np.broadcast_to(np.asarray(given, np.float64), len(points))
@@ -30,10 +36,11 @@ def sizes_at(size: Size, points: Array) -> Array:
             f"size returned {shown(given)} for x of shape {points.T.shape}. Return a number for "
             "each column of x, as `lambda x: 0.1 + x[0]` does."
         ) from None
-    if (bad := np.flatnonzero(~((values > 0) & (values < np.inf)))).size:
+    is_good = (values > 0) & (values < np.inf) | (values == 0) & may_vanish
+    if (bad := np.flatnonzero(~is_good)).size:
         raise MeshError(
             f"size is {values[bad[0]]} at {points[bad[0]].tolist()}. Make it positive and finite "
-            "in the whole domain, boundary included."
+            "inside the domain."
         )
     return values
 
@@ -70,63 +77,72 @@ def random_seeds(
     dim = box.shape[1]
     if polygon is None and size is None:
         return random.uniform(box[0], box[1], (count, dim))
-    wanted = max(3 * count, _LEAST_POOL)
-    pool = (
-        random.uniform(*box, (wanted, dim))
-        if polygon is None
-        else _in_polygon(wanted, polygon, random)
-    )
-    shares = np.full(len(pool), count / len(pool))
-    if size is not None:
-        pool, shares = _graded(pool, count, box, polygon, size, random)
+    pool, shares = _pool(count, box, polygon, size, random)
     # Even steps along a curve through the pool give each part of the domain its due.
     order = tree_order(pool)
-    steps = np.arange(count) + random.uniform(0.25, 0.75, count)
+    steps = np.arange(count) + random.uniform(0.01, 0.99)
     return pool[order[np.searchsorted(np.cumsum(shares[order]), steps)]]
 
 
-def _in_polygon(count: int, polygon: Polygon, random: np.random.Generator) -> Array:
-    """Uniform points, drawn on the chords of level lines so that a thin polygon is no slower."""
-    (left, bottom), (right, top) = polygon.box
-    starts = np.column_stack([np.full(count, 2 * left - right), random.uniform(bottom, top, count)])
-    lines, sides = polygon.sides.to_the_right(starts)
-    (ax, ay), (bx, by) = polygon.sides.ends[sides].transpose(1, 2, 0)
-    x = ax + (starts[lines, 1] - ay) / (by - ay) * (bx - ax)
-    order = np.lexsort((x, lines))
-    enters, leaves = x[order].reshape(-1, 2).T
-    chosen = random.choice(len(enters), count, p=(leaves - enters) / (leaves - enters).sum())
-    heights = starts[lines[order[::2]], 1]
-    return np.column_stack([random.uniform(enters[chosen], leaves[chosen]), heights[chosen]])
-
-
-def _graded(
-    pool: Array,
-    count: int,
-    box: Array,
-    polygon: Polygon | None,
-    size: Size,
-    random: np.random.Generator,
+def _pool(
+    count: int, box: Array, polygon: Polygon | None, size: Size | None, random: np.random.Generator
 ) -> tuple[Array, Array]:
-    """A pool that is refined where cells are small, and how many seeds each point stands for."""
-    dim, extents = box.shape[1], box[1] - box[0]
-    measures = np.full(len(pool), (polygon.area if polygon else extents.prod()) / len(pool))
-    sizes = sizes_at(size, pool)
-    for _ in range(_MOST_REFINEMENTS):
-        shares = measures * (sizes.min() / sizes) ** dim
-        shares *= count / shares.sum()
-        is_heavy = shares > _MOST_SHARE
+    """A random point in each of many tiles, and how many seeds it stands for: less than one.
+
+    A tile is halved across its longest side while it could stand for too many.
+    """
+    dim, most = box.shape[1], min(_MOST_SHARE, count / _LEAST_POOL)
+    lower, widths = box[:1], box[1:] - box[:1]
+    tiles = np.zeros((0, 3 * dim + 2))
+    while True:
+        x, is_in, nearest, touches = _samples(lower, widths, polygon, random)
+        sizes = (
+            sizes_at(size, nearest[touches], ~is_in[touches]) if size else np.ones(touches.sum())
+        )
+        columns = lower[touches], widths[touches], x[touches], is_in[touches], sizes
+        tiles = np.vstack([tiles, np.column_stack(columns)])
+        lower, widths, x, is_in, sizes = np.split(tiles, [dim, 2 * dim, 3 * dim, 3 * dim + 1], 1)
+        least = sizes[sizes > 0].min(initial=np.finfo(float).max)
+        weights = (widths * (least / np.maximum(sizes, least))).prod(axis=1)
+        total = weights @ is_in[:, 0]
+        is_heavy = weights * count > most * total
         if not is_heavy.any():
-            return pool, shares
-        parents = np.repeat(np.flatnonzero(is_heavy), 2**dim)
-        widths = np.minimum(measures[parents, None] ** (1 / dim), extents)
-        new = pool[parents] + widths * random.uniform(-0.5, 0.5, (len(parents), dim))
-        is_in = polygon.contains(new) if polygon else ((new > box[0]) & (new < box[1])).all(axis=1)
-        new, parents = new[is_in], parents[is_in]
-        family = 1 + np.bincount(parents, minlength=len(pool))
-        measures /= family
-        pool, measures = np.vstack([pool, new]), np.append(measures, measures[parents])
-        sizes = np.append(sizes, sizes_at(size, new)) if len(new) else sizes
-    raise MeshError(
-        f"size falls to {sizes.min():.3g} at {pool[sizes.argmin()].tolist()}, and all cells would "
-        "gather there. Give it a floor, as in `lambda x: 0.01 + distance(x)`."
+            return x[is_in[:, 0] > 0], weights[is_in[:, 0] > 0] * (count / total)
+        lower, widths, tiles = lower[is_heavy], widths[is_heavy], tiles[~is_heavy]
+        _check_tiles(lower, widths, box, count)
+        step = widths / 2 * (np.arange(dim) == widths.argmax(axis=1)[:, None])
+        lower, widths = np.vstack([lower, lower + step]), np.tile(widths - step, (2, 1))
+
+
+def _check_tiles(lower: Array, widths: Array, box: Array, count: int) -> None:
+    if widths.max(axis=1).min() < _LEAST_TILE * rounding_of(box):
+        place = lower[widths.max(axis=1).argmin()].tolist()
+        raise MeshError(
+            f"The cells near {place} would be too small for their coordinates. Give size a "
+            "floor, as in `lambda x: 0.01 + distance(x)`, or move the domain nearer the origin."
+        )
+    if len(lower) > _MOST_TILES * max(count, _LEAST_POOL):
+        raise MeshError(
+            f"The domain, or the part where size is small, is too thin near {lower[0].tolist()} "
+            "to draw random seeds in. Give the seeds yourself, or give size a higher floor."
+        )
+
+
+def _samples(
+    lower: Array, widths: Array, polygon: Polygon | None, random: np.random.Generator
+) -> tuple[Array, Array, Array, Array]:
+    """For each tile: a point, whether it is in the domain, one near it that is, and if one is."""
+    x = lower + widths * random.random(lower.shape)
+    if polygon is None:
+        return x, np.ones(len(x), bool), x, np.ones(len(x), bool)
+    is_in = polygon.sides.enclose(x)
+    nearest, touches, outside = x.copy(), is_in.copy(), np.flatnonzero(~is_in)
+    centres = (lower + widths / 2)[outside]
+    at, sides = polygon.sides.near(centres, np.linalg.norm(widths[outside], axis=1) / 2)
+    ends = polygon.sides.ends[sides]
+    along = nearest_points(centres[at], ends)[0][:, None]
+    nearest[outside[at]], touches[outside[at]] = (
+        ends[:, 0] + along * (ends[:, 1] - ends[:, 0]),
+        True,
     )
+    return x, is_in, nearest, touches

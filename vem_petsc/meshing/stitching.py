@@ -15,12 +15,13 @@ from vem_petsc.errors import MeshError, MeshWarning
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.meshing import loops as polygons
 from vem_petsc.meshing.box import rounding_of
-from vem_petsc.meshing.diagram import Diagram, face_loops
-from vem_petsc.meshing.voronoi_cells import Corners
+from vem_petsc.meshing.diagram import Corners, Diagram, face_loops
 
 # The tolerances in the order tried: the slack of the cuts, relative to the seeds' distance, and the
-# distance below which corners are joined, relative to the cell's thickness.
+# distance below which corners are joined, relative to the cell's thickness. The first is for
+# seeds in general position, whose faces it leaves plane to rounding.
 _TOLERANCES = (
+    (0.0, 1e-8),
     (1e-10, 1e-8),
     (1e-8, 1e-6),
     (0.0, 1e-6),
@@ -39,13 +40,15 @@ _SHAKES = (1e-8, 1e-6, 1e-4)
 _LEAST_EDGE = 30
 
 
-def stitched(seeds: Array, box: Array, cells: Array | None = None) -> MeshData:
+def stitched(
+    seeds: Array, box: Array, cells: Array | None = None, hints: Array | None = None
+) -> MeshData:
     """The Voronoi cells of these seeds, or only the chosen ones, as a mesh without regions."""
     chosen = np.arange(len(seeds)) if cells is None else cells
     thickness = np.ptp(box, axis=0).min()
     for shake in 0.0, *_SHAKES:
         moves = shake and shake * thickness * np.random.default_rng(0).uniform(-1, 1, seeds.shape)
-        mesh = _conforming(np.clip(seeds + moves, box[0], box[1]), box, chosen)
+        mesh = _conforming(np.clip(seeds + moves, box[0], box[1]), box, chosen, hints)
         if mesh is None:
             continue
         if shake:
@@ -61,16 +64,18 @@ def stitched(seeds: Array, box: Array, cells: Array | None = None) -> MeshData:
     )
 
 
-def _conforming(seeds: Array, box: Array, chosen: Array) -> MeshData | None:
+def _conforming(seeds: Array, box: Array, chosen: Array, hints: Array | None) -> MeshData | None:
     rounding = rounding_of(box)
-    for slack, distance in _TOLERANCES:
-        corners = Diagram(seeds, box, slack).corners(chosen)
+    for attempt, (slack, distance) in enumerate(_TOLERANCES):
+        corners = Diagram(seeds, box, slack, hints).corners(chosen)
         rows = np.full(len(seeds) + 6, -1, np.int64)
         rows[chosen] = np.arange(len(chosen))
         offsets = offsets_of(corners.cell_sizes[:, 0])
         reach = distance * _cell_sizes(corners.x, offsets, box) + 4 * rounding
         vertices = np.arange(len(corners.x))
         _join_corners(corners.x, corners.planes, offsets, chosen, rows, reach, vertices)
+        if attempt == 0 and polygons.repeats_a_point(Ragged(offsets, vertices)).any():
+            continue
         points = _points(corners, vertices, box)
         mesh = (_polygons if box.shape[1] == 2 else _polyhedra)(points, corners, vertices, rows)
         if mesh is not None and _is_undistorted(mesh, corners.x, vertices, rounding):

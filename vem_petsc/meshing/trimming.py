@@ -108,7 +108,7 @@ def _joined(pieces: Pieces, seeds: Array, polygon: Polygon) -> MeshData:
 
 
 def _chords(pieces: Pieces, seeds: Array, polygon: Polygon, turn: float) -> Array:
-    """A cut through each hole that a piece surrounds, across the whole piece, away from its seed."""
+    """A cut across each piece that surrounds a hole, through the hole and away from the seed."""
     outlines, points = pieces.mesh.loops, pieces.mesh.points
     faulty = np.flatnonzero((pieces.areas < 0) | loops.repeats_a_point(outlines))
     around = outlines.take(faulty)

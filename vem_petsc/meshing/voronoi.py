@@ -10,7 +10,7 @@ from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.meshing import arguments, loops
 from vem_petsc.meshing.box import box_of, side_groups
-from vem_petsc.meshing.diagram import tree_order
+from vem_petsc.meshing.diagram import no_hints, tree_order
 from vem_petsc.meshing.lloyd import lloyd_step
 from vem_petsc.meshing.polygon import Polygon, is_polygon
 from vem_petsc.meshing.seeds import Size, checked_seeds, random_seeds
@@ -31,7 +31,7 @@ def voronoi_mesh(
     """The Voronoi cells of `n` random seeds, or of an array of seeds of shape (n, dim).
 
     `dim` follows from the seeds or the domain, and is otherwise 2. `lloyd` is the number of
-    smoothing steps: by default 30 for random seeds and none for given ones. Cell i is that of seed i.
+    smoothing steps: by default 30 for random seeds and none for given ones. Cell i has seed i.
 
     `domain` is `(lower corner, upper corner)`, by default the unit square or cube, whose sides are
     the regions left, right, bottom, top, back and front. In 2D it may be a polygon: its vertices,
@@ -60,9 +60,10 @@ def _voronoi(n: Any, dim: Any, lloyd: Any, seed: int, domain: Any, size: Size | 
 
     order = tree_order(seeds)
     seeds = seeds[order]
+    hints = no_hints(seeds)
     for _ in range(steps):
-        seeds = lloyd_step(seeds, box, polygon, size)
-    data = trimmed(seeds, polygon) if polygon else _in_box(seeds, box)
+        seeds = lloyd_step(seeds, box, polygon, size, hints)
+    data = trimmed(seeds, polygon) if polygon else _in_box(seeds, box, hints)
     data.source = "the Voronoi mesh"
     if given is not None:
         cells = np.append(np.argsort(order), np.arange(len(order), data.num_cells))
@@ -73,8 +74,8 @@ def _voronoi(n: Any, dim: Any, lloyd: Any, seed: int, domain: Any, size: Size | 
     return data
 
 
-def _in_box(seeds: Array, box: Array) -> MeshData:
-    data = stitched(seeds, box)
+def _in_box(seeds: Array, box: Array, hints: Array) -> MeshData:
+    data = stitched(seeds, box, hints=hints)
     is_outer = ((data.points == box[0]) | (data.points == box[1])).any(axis=1)
     outer = data.loops.take(np.unique(data.loops.row_of_values()[is_outer[data.loops.values]]))
     facets = Ragged.from_table(loops.edges_of(outer)) if data.dim == 2 else outer
