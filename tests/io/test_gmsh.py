@@ -1,5 +1,7 @@
 """Gmsh's files in each version, its geometry, its live models and pygmsh's."""
 
+import math
+
 import meshio
 import pytest
 from format_samples import figures, write_text
@@ -134,10 +136,22 @@ def test_solids_that_touch_become_one_mesh(session, tmp_path, name):
 
 
 def test_the_faces_of_an_iges_file_are_sewn_into_a_solid(session, tmp_path):
-    session.occ.addBox(0, 0, 0, 3, 1, 1)
+    session.occ.addCylinder(0, 0, 0, 0, 0, 1, 1)
     session.occ.synchronize()
     gmsh.write(str(tmp_path / "m.iges"))
-    assert figures(vem.read_mesh(tmp_path / "m.iges", cell_size=1))[1:3] == (3, 14)
+    report = vem.read_mesh(tmp_path / "m.iges", cell_size=0.3).check()
+    assert report.dim == 3 and 0.98 * math.pi < report.measure < math.pi
+
+
+@pytest.mark.parametrize("extension", ["inp", "mesh", "med", "vtk", "bdf"])
+def test_what_gmsh_exports_keeps_the_two_volumes_apart(session, tmp_path, extension):
+    two_boxes(session)
+    session.removePhysicalGroups(session.getPhysicalGroups(3)[2:])
+    session.mesh.generate(3)
+    gmsh.write(str(tmp_path / f"m.{extension}"))
+    report = vem.read_mesh(tmp_path / f"m.{extension}").check()
+    volumes = {round(region.measure, 4) for region in report.regions.values() if region.dim == 3}
+    assert volumes == {1, 2} and report.boundary_measure == pytest.approx(14)
 
 
 def test_only_a_geo_file_is_run(session, tmp_path):

@@ -5,8 +5,11 @@ recognise, and any `NAME.opt` beside one that they do.
 """
 
 import os
+from collections import Counter
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from vem_petsc.errors import MeshError
 from vem_petsc.io.formats.detection import extension
@@ -18,6 +21,11 @@ from vem_petsc.mesh.data import MeshData
 _KINDS = {".step": "step", ".stp": "step", ".brep": "brep", ".iges": "iges", ".igs": "iges"}
 _SYSTEM_PACKAGES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1"
 
+# Loose faces are sewn across gaps up to this share of the model's diameter.
+_SEWING_GAP = 1e-6
+# The cosine between normals above which faces are taken to be parallel.
+_PARALLEL = 0.9999
+
 
 def read(path: Path, cell_size: float | None) -> MeshData:
     return isolated("gmsh_cad", path.absolute(), str(path), cell_size, library="Gmsh", size=None)
@@ -28,8 +36,6 @@ def load(path: Path, source: str, cell_size: float | None) -> MeshData:
     with gmsh_errors():
         if extension(path) in _KINDS:
             _import_shapes(gmsh, path, _KINDS[extension(path)])
-            if cell_size is not None:
-                gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
         else:
             _run_script(gmsh, path)
         dim = gmsh.model.getDimension()
@@ -37,6 +43,9 @@ def load(path: Path, source: str, cell_size: float | None) -> MeshData:
             raise MeshError("it defines no surface or volume. Add one to the geometry.")
         if cell_size is not None:
             check_cell_size(gmsh, cell_size)
+            # Where no point has a size, Gmsh would give each a tenth of the model's.
+            if not gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any():
+                gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
             gmsh.option.setNumber("Mesh.MeshSizeMax", cell_size)
             smallest = min(cell_size, gmsh.option.getNumber("Mesh.MeshSizeMin"))
             gmsh.option.setNumber("Mesh.MeshSizeMin", smallest)
@@ -83,29 +92,41 @@ def _run_script(gmsh: Any, path: Path) -> None:
 
 
 def _import_shapes(gmsh: Any, path: Path, kind: str) -> None:
-    """Solids that touch get one mesh, and each solid and each face a region with its own tag."""
+    """Solids that touch are glued, so that they get one mesh."""
     copy, text = Path(f"shape.{kind}"), contents(path)
     if kind == "step" and not (b"ISO-10303-21" in text[:4096] and b"END-ISO-10303-21" in text):
         raise MeshError(f"it does not start and end as a STEP file does. {DAMAGED}")
     copy.write_bytes(text)
-    model = gmsh.model
-    shapes = model.occ.importShapes(str(copy), format=kind)
-    if kind == "iges" and not model.occ.getEntities(3) and _is_solid(model):
-        model.occ.healShapes(fixSmallEdges=False, fixSmallFaces=False)
-        shapes = model.occ.getEntities(3)
-    if len(shapes) > 1:
-        model.occ.fragment(shapes, [])
-    model.occ.synchronize()
+    occ = gmsh.model.occ
+    occ.importShapes(str(copy), format=kind)
+    occ.synchronize()
+    if gmsh.model.getDimension() == 2 and not _is_plane(gmsh.model):
+        # IGES keeps a solid as loose faces.
+        box = np.array(gmsh.model.getBoundingBox(-1, -1))
+        gap = _SEWING_GAP * np.linalg.norm(box[3:] - box[:3])
+        occ.healShapes([], gap, fixDegenerated=False, fixSmallEdges=False, fixSmallFaces=False)
+    if len(shapes := occ.getEntities(3) or occ.getEntities(2)) > 1:
+        occ.fragment(shapes, [])
+    occ.synchronize()
+    _add_groups(gmsh.model, named=kind == "step")
+
+
+def _is_plane(model: Any) -> bool:
+    normals = []
+    for _, face in model.getEntities(2):
+        low, high = model.getParametrizationBounds(2, face)
+        normals += [model.getNormal(face, low + part * (high - low)) for part in (0.3, 0.6)]
+    return all(abs(normal @ normals[0]) > _PARALLEL for normal in normals)
+
+
+def _add_groups(model: Any, named: bool) -> None:
+    """A region for each solid and each face. Parts with one name are told apart by their tags."""
     dim = model.getDimension()
-    for entity in model.getEntities(dim) + model.getEntities(dim - 1) if dim >= 2 else []:
-        label = model.getEntityName(*entity).rpartition("/")[2]
-        automatic = label.startswith("Open CASCADE")
-        model.addPhysicalGroup(entity[0], [entity[1]], entity[1], "" if automatic else label)
-
-
-def _is_solid(model: Any) -> bool:
-    """IGES keeps a solid as loose faces, which then do not lie in one plane."""
-    model.occ.synchronize()
-    faces = [tag for _, tag in model.getEntities(2)]
-    normals = [model.getNormal(tag, model.getParametrizationBounds(2, tag)[0]) for tag in faces]
-    return any(abs(normal @ normals[0]) < 0.99 for normal in normals)
+    entities = model.getEntities(dim) + model.getEntities(dim - 1) if dim >= 2 else []
+    labels = [model.getEntityName(*e).rpartition("/")[2].split(" & ")[0] for e in entities]
+    counts = Counter(labels)
+    for (dim, tag), label in zip(entities, labels, strict=True):
+        if not named or label.startswith("Open CASCADE"):
+            label = ""
+        name = f"{label}_{tag}" if label and counts[label] > 1 else label
+        model.addPhysicalGroup(dim, [tag], tag, name)

@@ -55,7 +55,10 @@ def isolated(module: str, *arguments: Any, library: str, size: int | None) -> An
     for message in warned:
         warnings.warn(message, MeshWarning, stacklevel=2)
     if isinstance(error, str):
-        raise MeshError(f"{library} cannot read it ({error}). {DAMAGED}")
+        raise MeshError(
+            f"{library} cannot read it ({error}). The file is cut off, damaged, or of a kind that "
+            f"{library} does not know: export it again, if possible as VTU or Gmsh .msh."
+        )
     if error is not None:
         raise error
     return result

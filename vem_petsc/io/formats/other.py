@@ -65,6 +65,8 @@ def _prepared(path: Path, kind: str) -> Path:
         data = Text(data).cleaned(comments=()).data.decode(errors="replace").encode()
         if re.search(rb"[dD](?<=[\d.].)[-+]\d", data):
             data = re.sub(rb"(?m)^[-+\d.dD \t]+$", lambda row: with_plain_exponents(row[0]), data)
+        if kind == "nastran" and b"BEGIN BULK" not in data:
+            data = b"BEGIN BULK\n" + data
         if not re.search(_LAST_WORDS.get(kind, b""), data):
             raise MeshError(f"it lacks the word with which this format ends. {DAMAGED}")
     copy = Path(path.name.lower().removesuffix(".gz"))
