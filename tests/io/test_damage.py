@@ -114,7 +114,7 @@ def test_a_file_that_ends_at_any_line_gives_no_part_of_the_mesh(name, tmp_path):
     path = write_text(tmp_path, name)
     file, text = next(iter(TEXT[name][2].items()))
     rows = text.splitlines(keepends=True)
-    for count in range(len(rows) - 1, 0, -3):
+    for count in range(1, len(rows)):
         (tmp_path / file).write_text("".join(rows[:count]))
         try:
             assert figures(vem.read_mesh(path)) == expected(name)

@@ -144,6 +144,19 @@ def test_tetgen_attributes_and_markers_are_regions(tmp_path):
     )
 
 
+@pytest.mark.parametrize("extension", ["su2", "stl", "dat"])
+def test_a_file_that_lacks_its_last_cell_is_refused_though_meshio_takes_it(tmp_path, extension):
+    path = tmp_path / f"m.{extension}"
+    meshio.Mesh(FLAT[:, : 3 - (extension == "su2")], [("triangle", [[0, 1, 4], [0, 4, 3]])]).write(
+        path
+    )
+    assert vem.read_mesh(path).num_cells == 2
+    rows = path.read_text().splitlines(keepends=True)
+    path.write_text("".join(rows[: {"su2": -2, "stl": -8, "dat": -1}[extension]]))
+    with pytest.raises(vem.MeshError, match=r"(lists 1|ends|ends early)\. The file is cut off"):
+        vem.read_mesh(path)
+
+
 def test_med_families_give_named_groups(tmp_path):
     pytest.importorskip("h5py")
     blocks = [("hexahedron", HEXES), ("quad", FACES[0, 1:2])]

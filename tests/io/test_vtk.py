@@ -117,6 +117,22 @@ def test_what_vtk_would_let_through_is_refused(tmp_path, text, message):
         vem.read_mesh(tmp_path / "m.vtu")
 
 
+@pytest.mark.parametrize(
+    ("array", "values", "regions"),
+    [
+        ("MaterialIDs", [0, 4], {"cells_0": 1, "cells_4": 2}),
+        ("gmsh:physical", [0, 4], {"cells_4": 2}),
+        ("GROUP_WIDE", [0, 1], {"WIDE": 2}),
+        ("material", [0.5, 4.0], {}),
+        ("iterations", [0, 4], {}),
+    ],
+)
+def test_only_arrays_that_clearly_hold_tags_become_regions(tmp_path, array, values, regions):
+    (tmp_path / "m.vtu").write_text(vtu(cell_data={array: values}))
+    mesh = vem.read_mesh(tmp_path / "m.vtu")
+    assert figures(mesh)[3] == regions and mesh.gather().cell_data[array].tolist() == values
+
+
 def test_annotations_that_vtk_does_not_know_are_ignored(tmp_path):
     key = '<InformationKey name="UNITS" location="vtkOther">m</InformationKey></DataArray>'
     (tmp_path / "m.vtu").write_text(vtu().replace("</DataArray>", key, 1))

@@ -85,7 +85,9 @@ def groups_in(data: dict[str, Array], comm: Communicator | None = None) -> list[
                 whole = np.all((tags == np.round(tags)) & (np.abs(tags) < 2**31))
                 if whole and len(tags) <= MOST_GROUPS:
                     return groups_of(data[name].astype(np.int64), _LEAST_TAGS.get(name, -(2**31)))
-    return []
+    # Arcane has an array of flags for each group.
+    flags = [name for name in scalars if name.startswith("GROUP_")]
+    return [Group(n[6:], tag, np.flatnonzero(data[n])) for tag, n in enumerate(flags, 1)]
 
 
 def _some_values(values: Array) -> Array:

@@ -22,7 +22,7 @@ from vem_petsc.errors import MeshError, MeshWarning, VemError
 from vem_petsc.io.formats.text import DAMAGED
 
 # What a library may spend on a file: a fixed allowance, and so much for each of the file's bytes.
-_MEMORY, _MEMORY_PER_BYTE = 1 << 29, 500
+_MEMORY, _MEMORY_PER_BYTE = 1 << 29, 2000
 _SECONDS, _SECONDS_PER_BYTE = 10, 1e-5
 
 # Not 0, because a library that calls exit() has not answered.

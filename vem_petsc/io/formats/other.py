@@ -1,5 +1,6 @@
 """The formats that meshio reads rightly: MED, XDMF, Medit, Nastran, Netgen, SU2 and more."""
 
+import io
 import re
 from pathlib import Path
 from typing import Any
@@ -25,8 +26,22 @@ _LAST_WORDS = {
     "nastran": rb"ENDDATA",
     "netgen": rb"endmesh",
     "mdpa": rb"\nEnd \w+\s*(//.*\s*)*\Z",
+    "stl": rb"endsolid",
     "permas": rb"\$(FIN|END STRUCTURE)",
 }
+
+
+class _EndingFile(io.FileIO):
+    """For the readers that would wait for ever for more of a file that is cut off."""
+
+    patience = 100
+
+    def readinto(self, buffer: Any) -> int | None:
+        count = super().readinto(buffer)
+        self.patience -= not count
+        if self.patience < 0:
+            raise MeshError(f"it ends early. {DAMAGED}")
+        return count
 
 
 def read(path: Path) -> MeshData:
@@ -44,7 +59,14 @@ def load(path: Path, source: str) -> MeshData:
         "ansys" if extension(path) == ".msh" else meshio.extension_to_filetypes[extension(path)][0]
     )
     # meshio.read would hide the reason for a failure, and call sys.exit.
-    mesh = meshio._helpers.reader_map[kind](str(_prepared(path, kind)))
+    reader, file = meshio._helpers.reader_map[kind], _prepared(path, kind)
+    if kind in ("ansys", "tecplot"):
+        with io.BufferedReader(_EndingFile(file)) as stream:
+            mesh = reader(stream if kind == "ansys" else io.TextIOWrapper(stream, "utf-8"))
+    else:
+        mesh = reader(str(file))
+    if kind == "su2":
+        _check_su2(mesh, file.read_bytes())
     if kind == "flac3d":
         _localise_sets(mesh)
     return converted(mesh, source)
@@ -88,3 +110,10 @@ def _localise_sets(mesh: Any) -> None:
     starts = np.cumsum([0] + [len(block) for block in mesh.cells])
     for name, parts in mesh.cell_sets.items():
         mesh.cell_sets[name] = [part - start for part, start in zip(parts, starts, strict=False)]
+
+
+def _check_su2(mesh: Any, text: bytes) -> None:
+    counts = re.findall(rb"(?m)^\s*(?:NELEM|MARKER_ELEMS) *= *(\d+)", text)
+    announced, found = sum(map(int, counts)), sum(map(len, mesh.cells))
+    if announced != found:
+        raise MeshError(f"it announces {announced} elements and lists {found}. {DAMAGED}")
