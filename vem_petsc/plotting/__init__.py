@@ -1,0 +1,1 @@
+"""Pictures of meshes and solutions, drawn with Matplotlib."""
