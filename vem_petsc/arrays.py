@@ -56,6 +56,19 @@ class Ragged(NamedTuple):
         sizes = np.concatenate([part.sizes() for part in parts])
         return Ragged(offsets_of(sizes), np.concatenate([part.values for part in parts]))
 
+    @staticmethod
+    def side_by_side(parts: Sequence[Ragged]) -> Ragged:
+        """Row i is the rows i of all parts, one after the other."""
+        if len(parts) == 1:
+            return parts[0]
+        offsets = np.sum([part.offsets for part in parts], axis=0)
+        values = np.empty(offsets[-1], parts[0].values.dtype)
+        starts = offsets[:-1]
+        for part in parts:
+            values[ranges(starts, part.sizes())] = part.values
+            starts = starts + part.sizes()
+        return Ragged(offsets, values)
+
     def num_rows(self) -> int:
         return len(self.offsets) - 1
 

@@ -18,9 +18,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, compiler, serialize
+from numba.core import caching, compiler, serialize, types
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+Pointer = Any
 
 logger = logging.getLogger(__name__)
 
@@ -44,18 +47,53 @@ def allocating_kernel(function: F) -> F:
 
 def subroutine(function: F) -> F:
     """Compile a function that only kernels call. It cannot allocate or return arrays."""
-    return cast(F, _compile(function, _nrt=False, no_cpython_wrapper=True))
+    return _internal(function)
 
 
 def inlined(function: F) -> F:
     """As `subroutine`, for a few lines in a hot loop."""
-    return cast(F, _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True))
+    return _internal(function, forceinline=True)
 
 
 def summing(function: F) -> F:
-    """As `inlined`, and its sums may be taken in any order."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, "fastmath": _REORDERED_SUMS}
-    return cast(F, _compile(function, _nrt=False, **options))
+    """As `subroutine`, and its sums may be taken in any order."""
+    return _internal(function, fastmath=_REORDERED_SUMS)
+
+
+@intrinsic
+def _pointer_into(context: Any, source: Any, offset: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = values[0]
+        if isinstance(source, types.Array):
+            start = target.make_array(source)(target, builder, start).data
+        return builder.gep(start, [values[1]])
+
+    if isinstance(source, types.CPointer) or source.layout == "C":
+        return types.CPointer(source.dtype)(source, types.intp), generate
+    return None
+
+
+at: Callable[[Any, int], Pointer] = _pointer_into
+"""In a kernel, `at(array, i)[j]` is `array.ravel()[i + j]`; `array` may be such a pointer too.
+
+A slice checks for negative indices at each access, which keeps short loops from being vectorised.
+"""
+
+
+def _internal(function: F, **options: Any) -> F:
+    dispatcher = _compile(function, _nrt=False, no_cpython_wrapper=True, **options)
+    resolve = dispatcher.get_call_template
+
+    def resolve_widened(arguments: Any, keywords: Any) -> Any:
+        # Numba would compile the function anew for each literal and each width of integer.
+        widened = [
+            types.int64 if getattr(argument, "signed", False) else types.unliteral(argument)
+            for argument in arguments
+        ]
+        return resolve(widened, keywords)
+
+    dispatcher.get_call_template = resolve_widened
+    return cast(F, dispatcher)
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
