@@ -1,0 +1,166 @@
+"""Scalar expressions as a graph in which equal subexpressions are one node."""
+
+from __future__ import annotations
+
+import math
+import weakref
+import zlib
+from collections.abc import Callable, Iterable
+from typing import Any
+
+NOT_POLYNOMIAL = math.inf
+
+
+class Node:
+    """An operation on other nodes, or a leaf. Make them with the functions of this module.
+
+    `degree` is the polynomial degree in x within a cell, so that 0 means one value for each cell.
+    A leaf's `source` is the UFL object that it stands for, and its `index` the component. For a
+    function or an argument, the index is a slot: 0 for the value and 1 + i for ∂/∂x_i.
+    """
+
+    __slots__ = ("__weakref__", "degree", "index", "leaves", "op", "operands", "rank", "source")
+
+    op: str
+    operands: tuple[Node, ...]
+    source: Any
+    index: Any
+    degree: float
+    leaves: frozenset[Node]
+    """The leaves below this node; empty for a leaf itself, which would make a cycle."""
+    rank: int
+    """Orders the operands of sums and products, in the same way on every rank."""
+
+    def all_leaves(self) -> frozenset[Node]:
+        return self.leaves if self.operands or self.op == "number" else frozenset([self])
+
+    def uses(self, source: Any) -> bool:
+        return any(leaf.source is source for leaf in self.all_leaves())
+
+    def __add__(self, other: Node | float) -> Node:
+        return add([self, _as_node(other)])
+
+    def __sub__(self, other: Node | float) -> Node:
+        return self + -_as_node(other)
+
+    def __mul__(self, other: Node | float) -> Node:
+        return multiply([self, _as_node(other)])
+
+    def __neg__(self) -> Node:
+        return self * -1.0
+
+    def __truediv__(self, other: Node | float) -> Node:
+        return self * power(_as_node(other), -1.0)
+
+
+_nodes: weakref.WeakValueDictionary[Any, Node] = weakref.WeakValueDictionary()
+
+
+def _node(
+    op: str, operands: tuple[Node, ...], degree: float, source: Any = None, index: Any = None
+) -> Node:
+    key = op, tuple(map(id, operands)), degree, id(source), index
+    if (node := _nodes.get(key)) is None:
+        node = _nodes[key] = Node()
+        node.op, node.operands, node.degree = op, operands, degree
+        node.source, node.index = source, index
+        node.leaves = frozenset().union(*(operand.all_leaves() for operand in operands))
+        node.rank = zlib.crc32(repr((op, index, [each.rank for each in operands])).encode())
+    return node
+
+
+def number(value: float) -> Node:
+    """A literal; its value is the node's `index`."""
+    return _node("number", (), 0, index=float(value))
+
+
+ZERO, ONE = number(0.0), number(1.0)
+
+
+def _as_node(value: Node | float) -> Node:
+    return value if isinstance(value, Node) else number(value)
+
+
+def leaf(op: str, degree: float, source: Any = None, index: Any = None) -> Node:
+    return _node(op, (), degree, source, index)
+
+
+def _gathered(op: str, items: Iterable[Node]) -> tuple[list[float], list[Node]]:
+    flat = [each for item in items for each in (item.operands if item.op == op else (item,))]
+    others = sorted((each for each in flat if each.op != "number"), key=lambda each: each.rank)
+    return [each.index for each in flat if each.op == "number"], others
+
+
+def add(terms: Iterable[Node]) -> Node:
+    numbers, others = _gathered("sum", terms)
+    if sum(numbers) != 0 or not others:
+        others.insert(0, number(sum(numbers)))
+    if len(others) == 1:
+        return others[0]
+    return _node("sum", tuple(others), max(each.degree for each in others))
+
+
+def multiply(factors: Iterable[Node]) -> Node:
+    numbers, others = _gathered("product", factors)
+    if math.prod(numbers) == 0:
+        return ZERO
+    if math.prod(numbers) != 1 or not others:
+        others.insert(0, number(math.prod(numbers)))
+    if len(others) == 1:
+        return others[0]
+    return _node("product", tuple(others), sum(each.degree for each in others))
+
+
+def power(base: Node, exponent: float) -> Node:
+    """A power with a literal exponent, which is the node's `index`."""
+    if exponent in (0, 1):
+        return base if exponent else ONE
+    if not float(exponent).is_integer():
+        return _node("power", (base,), base.degree and NOT_POLYNOMIAL, index=exponent)
+    if base.op == "number" and base.index != 0 and exponent == -1:
+        return number(1 / base.index)
+    if base.op == "power" and float(base.index).is_integer():
+        return power(base.operands[0], base.index * exponent)
+    if exponent < 0:
+        return power(call("reciprocal", base), -exponent)
+    return _node("power", (base,), base.degree * exponent, index=float(exponent))
+
+
+def call(name: str, *operands: Node, source: Any = None, index: Any = None) -> Node:
+    """A function of `evaluation.FUNCTIONS`, or a table."""
+    varies = any(operand.degree for operand in operands)
+    return _node(name, operands, NOT_POLYNOMIAL if varies else 0, source, index)
+
+
+def choose(condition: Node, if_true: Node, if_false: Node) -> Node:
+    if if_true is if_false:
+        return if_true
+    degree = NOT_POLYNOMIAL if condition.degree else max(if_true.degree, if_false.degree)
+    return _node("choose", (condition, if_true, if_false), degree)
+
+
+def substitute(root: Node, replacement: Callable[[Node], Node]) -> Node:
+    """The same expression, with `replacement(leaf)` for each leaf."""
+    done = {each: replacement(each) for each in root.all_leaves()}
+
+    def visit(node: Node) -> Node:
+        if node not in done:
+            done[node] = _rebuild(node, [visit(operand) for operand in node.operands])
+        return done[node]
+
+    return visit(root)
+
+
+def _rebuild(node: Node, operands: list[Node]) -> Node:
+    match node.op:
+        case "number":
+            return node
+        case "sum":
+            return add(operands)
+        case "product":
+            return multiply(operands)
+        case "power":
+            return power(operands[0], node.index)
+        case "choose":
+            return choose(*operands)
+    return call(node.op, *operands, source=node.source, index=node.index)

@@ -1,0 +1,73 @@
+"""A measured curve as a coefficient."""
+
+from typing import Any
+
+import numpy as np
+import ufl
+from ufl.mathfunctions import MathFunction
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import FormError
+
+
+def table(argument: Any, xs: Any, ys: Any) -> Any:
+    """The curve through the points (xs, ys), at a scalar UFL expression.
+
+    It is the piecewise cubic that is monotone wherever the data are (PCHIP), so that it never
+    overshoots them, and it has a continuous slope. Beyond the ends it keeps the end values.
+    """
+    try:
+        xs, ys = np.array(xs, np.float64), np.array(ys, np.float64)
+        argument = ufl.as_ufl(argument)
+    except (TypeError, ValueError) as error:
+        raise FormError(f"table takes an expression and two lists of numbers: {error}") from None
+    if xs.ndim != 1 or xs.shape != ys.shape or len(xs) < 2:
+        raise FormError(
+            f"A table needs two lists of the same length, at least 2; got shapes {xs.shape} and {ys.shape}."
+        )
+    for i in np.flatnonzero(~(np.isfinite(xs) & np.isfinite(ys))):
+        raise FormError(f"Row {i} of the table is ({xs[i]}, {ys[i]}); both must be finite.")
+    for i in np.flatnonzero(np.diff(xs) <= 0):
+        raise FormError(
+            f"The table's xs must rise, but xs[{i}] = {xs[i]} and xs[{i + 1}] = {xs[i + 1]}. "
+            "Sort the rows, and drop repeated ones."
+        )
+    if argument.ufl_shape:
+        raise FormError(f"A table takes a scalar, but {argument} has shape {argument.ufl_shape}.")
+    return Lookup(argument, Curve(xs, ys), 0)
+
+
+class Curve:
+    def __init__(self, xs: Array, ys: Array) -> None:
+        from scipy.interpolate import PchipInterpolator
+
+        self._ends = xs[0], xs[-1]
+        self._cubic = PchipInterpolator(xs, ys)
+
+    def evaluate(self, x: Array, order: int) -> Array:
+        """The derivative of this order."""
+        within = np.clip(x, *self._ends)
+        values = self._cubic(within, order)
+        return values * (within == x) if order else values
+
+
+class Lookup(MathFunction):
+    """The UFL operator. UFL differentiates a mathematical function by its `derivative` method."""
+
+    __slots__ = ("curve", "order")
+
+    def __init__(self, argument: Any, curve: Curve, order: int) -> None:
+        super().__init__("table" + "'" * order, argument)
+        self.curve, self.order = curve, order
+
+    def derivative(self) -> "Lookup":
+        return Lookup(self.ufl_operands[0], self.curve, self.order + 1)
+
+    def _ufl_expr_reconstruct_(self, argument: Any) -> "Lookup":
+        return Lookup(argument, self.curve, self.order)
+
+    def _ufl_compute_hash_(self) -> int:
+        return hash((self.ufl_operands[0], id(self.curve), self.order))
+
+    def __repr__(self) -> str:
+        return f"Lookup({self.ufl_operands[0]!r}, {id(self.curve)}, {self.order})"
