@@ -107,6 +107,7 @@ def world() -> Communicator:
     if MPI.COMM_WORLD.size == 1:
         return Communicator()
     _abort_on_uncaught_errors(MPI.COMM_WORLD)
+    _keep_blas_to_one_thread()
     return Communicator(MPI.COMM_WORLD.Dup())
 
 
@@ -123,3 +124,12 @@ def _abort_on_uncaught_errors(mpi: Any) -> None:
             mpi.Abort(1)
 
     sys.excepthook = report_and_abort
+
+
+def _keep_blas_to_one_thread() -> None:
+    """The cores are taken by ranks, unless the user has said otherwise."""
+    if "OMP_NUM_THREADS" not in os.environ and "OPENBLAS_NUM_THREADS" not in os.environ:
+        import threadpoolctl
+
+        threadpoolctl.threadpool_limits(1)
+        os.environ["OMP_NUM_THREADS"] = "1"  # for libraries that load later

@@ -1,0 +1,139 @@
+"""The numbers of the DoFs on vertices, edges, faces and cells, within a rank and over all ranks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vem_petsc.arrays import Array, Ragged, offsets_of
+from vem_petsc.element.monomials import count
+from vem_petsc.errors import VemError
+from vem_petsc.mesh.part import MeshPart
+from vem_petsc.parallel.communicator import Communicator
+from vem_petsc.parallel.layout import Claim, Layout
+
+
+class Entities(NamedTuple):
+    """The vertices, edges, faces or cells of one rank."""
+
+    dim: int
+    vertices: Ragged | None
+    """None for the vertices themselves."""
+    of_cells: Ragged
+    of_facets: Ragged | None
+    """None for the cells."""
+
+
+class Numbering:
+    """An entity's DoFs are consecutive. A cell lists its vertices', edges', faces', then its own."""
+
+    def __init__(self, part: MeshPart, comm: Communicator, degree: int) -> None:
+        self.entities = _entities(part, degree)
+        self.widths = [count(each.dim, degree - 2) if each.dim else 1 for each in self.entities]
+        claims = [_claim(part, comm, each) for each in self.entities]
+        total = sum(
+            len(owned) * width for (owned, _, _), width in zip(claims, self.widths, strict=True)
+        )
+        if (most := comm.max(total)) > np.iinfo(np.int32).max:
+            raise VemError(
+                f"One rank would have {most} DoFs, more than 32 bits count: use more ranks."
+            )
+        self.first_dofs = [np.empty(len(owned), np.int32) for owned, _, _ in claims]
+        """For each kind of entity, the first DoF of each."""
+        used = num_owned = 0
+        for is_owned in (True, False):
+            num_owned = used
+            for first, (owned, _, _), width in zip(
+                self.first_dofs, claims, self.widths, strict=True
+            ):
+                chosen = owned == is_owned
+                first[chosen] = used + width * np.arange(np.count_nonzero(chosen))
+                used += width * int(np.count_nonzero(chosen))
+        start, ghosts = comm.starts(num_owned)[comm.rank], np.empty(used - num_owned, np.int64)
+        for first, (_, shared, claim), width in zip(
+            self.first_dofs, claims, self.widths, strict=True
+        ):
+            numbers = claim.from_owners(first[shared].astype(np.int64) + start)[~claim.won, None]
+            ghosts[first[shared[~claim.won], None] - num_owned + np.arange(width)] = (
+                numbers + np.arange(width)
+            )
+        self.layout = Layout(comm, num_owned, ghosts)
+        self.cell_dofs = self._joined([each.of_cells for each in self.entities])
+
+    def dofs(self, kind: int, entities: Array) -> Array:
+        """A row for each of these entities."""
+        return self.first_dofs[kind][entities, None] + np.arange(self.widths[kind], dtype=np.int32)
+
+    def facet_dofs(self, facets: Array) -> Ragged:
+        return self._joined(
+            [each.of_facets.take(facets) for each in self.entities if each.of_facets]
+        )
+
+    def _joined(self, members: list[Ragged]) -> Ragged:
+        return Ragged.side_by_side(
+            [
+                Ragged(rows.offsets * self.widths[kind], self.dofs(kind, rows.values).ravel())
+                for kind, rows in enumerate(members)
+            ]
+        )
+
+
+def _themselves(number: int) -> Ragged:
+    return Ragged.from_table(np.arange(number, dtype=np.int32)[:, None])
+
+
+def _entities(part: MeshPart, degree: int) -> list[Entities]:
+    vertices = Entities(0, None, part.cell_vertices, part.facets)
+    if degree == 1:
+        return [vertices]
+    facets = Entities(
+        part.dim - 1, part.facets, part.cell_facets, _themselves(part.facets.num_rows())
+    )
+    cells = Entities(part.dim, part.cell_vertices, _themselves(part.num_cells), None)
+    return [vertices, facets, cells] if part.dim == 2 else [vertices, _edges(part), facets, cells]
+
+
+def _edges(part: MeshPart) -> Entities:
+    """The edges of the faces in 3D, each from its lower vertex id to its higher."""
+    loops = part.facets
+    heads = np.roll(loops.values, -1)
+    heads[loops.offsets[1:] - 1] = loops.values[loops.offsets[:-1]]
+    forward = part.vertex_ids[loops.values] < part.vertex_ids[heads]
+    pairs = np.column_stack(
+        [np.where(forward, loops.values, heads), np.where(forward, heads, loops.values)]
+    )
+    keys = pairs[:, 0].astype(np.int64) * len(part.points) + pairs[:, 1]
+    _, first, edges = np.unique(keys, return_index=True, return_inverse=True)
+    of_facets = Ragged(loops.offsets, edges.astype(np.int32))
+
+    twice = of_facets.take(part.cell_facets.values)
+    cells = np.repeat(
+        np.arange(part.num_cells, dtype=np.int64), np.diff(twice.offsets[part.cell_facets.offsets])
+    )
+    kept = np.sort(np.unique(cells * len(first) + twice.values, return_index=True)[1])
+    of_cells = Ragged(
+        offsets_of(np.bincount(cells[kept], minlength=part.num_cells)), twice.values[kept]
+    )
+    return Entities(1, Ragged.from_table(pairs[first]), of_cells, of_facets)
+
+
+def _claim(part: MeshPart, comm: Communicator, entities: Entities) -> tuple[Array, Array, Claim]:
+    """Whether this rank owns each entity, those that other ranks may have too, and the claim."""
+    loops = entities.vertices
+    owned = np.ones(len(part.points) if loops is None else loops.num_rows(), bool)
+    if loops is None:
+        shared = np.flatnonzero(part.shared_vertices)
+        keys = part.vertex_ids[shared, None]
+    elif comm.size == 1 or entities.dim == part.dim:
+        shared, keys = np.zeros(0, np.int64), np.zeros((0, 1), np.int64)
+    else:
+        shared = np.flatnonzero(
+            np.logical_and.reduceat(part.shared_vertices[loops.values], loops.offsets[:-1])
+        )
+        loops = loops.take(shared)
+        ids, starts = part.vertex_ids[loops.values], loops.offsets[:-1]
+        keys = np.column_stack(
+            [ids[starts], ids[starts + 1], ids[loops.offsets[1:] - 1], np.add.reduceat(ids, starts)]
+        )
+    claim = Claim(comm, keys)
+    owned[shared] = claim.won
+    return owned, shared, claim
