@@ -1,0 +1,122 @@
+"""A block of triangles or tetrahedra at degree 1, where the method is linear finite elements.
+
+There are no projectors and no stabilisation, and every cell has the same shape of arrays, so that
+NumPy works along the cells: values at points have shape (points of the rule, cells).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.element.quadrature import simplex_rule
+from vem_petsc.forms.calculus import separate
+from vem_petsc.forms.graph import ONE, Node
+from vem_petsc.forms.integrals import Integral, leaves_of
+from vem_petsc.space.geometry import geometry_of
+from vem_petsc.space.sampling import Sampler
+
+
+def is_linear_on_simplices(mesh: Any, space: Any, integral: Integral) -> bool:
+    """Whether `LinearPatch` can take this integral on this rank."""
+    sources = [leaf.source for leaf in leaves_of([integral]) if leaf.op in ("function", "mean")]
+    spaces = [getattr(each, "function_space", None) for each in sources] + (
+        [space] if space else []
+    )
+    is_linear = all(each is not None and each.degree == 1 for each in spaces)
+    return is_linear and not integral.on_facets and geometry_of(mesh).is_simplicial
+
+
+class LinearPatch(Sampler):
+    def __init__(self, mesh: Any, space: Any, integral: Integral, which: Array) -> None:
+        super().__init__(mesh, which)
+        self.integral = integral
+        self.integrals: dict[Any, Array] = {}
+        in_a_row = which[-1] - which[0] + 1 == len(which)
+        self._columns = slice(which[0], which[-1] + 1) if in_a_row else which
+        self._gradients = self.geometry.linear.gradients[:, :, self._columns]
+        self._measure = self.geometry.linear.measure[self._columns]
+        reference, self._weights = simplex_rule(mesh.dim, integral.degree)
+        self._basis = np.vstack([1 - reference.sum(axis=0), reference])
+        self._vertex_values: dict[Any, Array] = {}
+
+    def spread(self, per_cell: Any) -> Any:
+        return per_cell
+
+    def leaf(self, node: Node) -> Any:
+        return self._measure if node.op == "volume" else super().leaf(node)
+
+    def coordinate(self, axis: int) -> Array:
+        return (
+            self._basis.T
+            @ self.mesh.part.points[:, axis][self._corners(self.mesh.part.cell_vertices)]
+        )
+
+    def function(self, node: Node) -> Array:
+        if node.index == 0:
+            return self._basis.T @ self._at_vertices(node.source)
+        values = self._at_vertices(node.source)
+        return np.einsum("ic,ic->c", self._gradients[node.index - 1], values)
+
+    def mean(self, function: Any, slot: int) -> Array:
+        values = self._at_vertices(function)
+        return (
+            np.einsum("ic,ic->c", self._gradients[slot - 1], values)
+            if slot
+            else values.mean(axis=0)
+        )
+
+    def totals(self, node: Node) -> Array:
+        return self._moments(node, 0)
+
+    def vectors(self) -> Array:
+        vectors = np.zeros(self._gradients.shape[1:])
+        for (slot,), node in self.integral.terms.items():
+            vectors += (
+                self._gradients[slot - 1] * self._moments(node, 0)
+                if slot
+                else self._moments(node, 1)
+            )
+        return vectors.T.ravel()
+
+    def matrices(self) -> Array:
+        rows: dict[int, Any] = {}
+        for (test, trial), node in self.integral.terms.items():
+            moments = self._moments(node, (test, trial).count(0))
+            part = moments[..., None, :] * self._gradients[trial - 1] if trial else moments
+            rows[test] = rows[test] + part if test in rows else part
+        _, size, cells = self._gradients.shape
+        matrices = rows.pop(0) if 0 in rows else np.zeros((size, size, cells))
+        for test, row in rows.items():
+            matrices += self._gradients[test - 1][:, None] * row
+        return matrices.reshape(size * size, cells).T.ravel()
+
+    def _corners(self, rows: Any) -> Array:
+        return rows.values.reshape(-1, self.mesh.dim + 1)[self._columns].T.astype(
+            np.intp, order="C"
+        )
+
+    def _at_vertices(self, function: Any) -> Array:
+        if function not in self._vertex_values:
+            self._vertex_values[function] = function.x.array[
+                self._corners(function.function_space.cell_dofs)
+            ]
+        return self._vertex_values[function]
+
+    def _moments(self, node: Node, order: int) -> Array:
+        """∫ node, ∫ node λ_i or ∫ node λ_i λ_j, with the cells as the last axis."""
+        parts = [
+            self._mean(varying, order) * (self.value(constant) * self._measure)
+            for varying, constant in separate(node).items()
+        ]
+        return sum(parts[1:], parts[0])
+
+    def _mean(self, varying: Node, order: int) -> Array:
+        if (varying, order) not in self.integrals:
+            weights = self._weights
+            for _ in range(order):
+                weights = weights[..., None, :] * self._basis
+            values = np.ones((len(self._weights), 1)) if varying is ONE else self.value(varying)
+            means = weights.reshape(-1, len(values)) @ values
+            self.integrals[varying, order] = means.reshape(*weights.shape[:-1], -1)
+        return self.integrals[varying, order]

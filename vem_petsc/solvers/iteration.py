@@ -1,0 +1,229 @@
+"""One run of Newton's or Picard's method, as the decisions that both engines ask for."""
+
+from __future__ import annotations
+
+import logging
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.assembly.system import System
+from vem_petsc.solvers.line_search import Trial, is_good, step_length
+from vem_petsc.solvers.report import Report
+
+if TYPE_CHECKING:
+    from vem_petsc.solvers.engine import Engine
+
+logger = logging.getLogger(__name__)
+
+# Rounding the state alone leaves a residual of about this much of diagonal × state.
+_ROUNDING = 2 * float(np.finfo(float).eps)
+
+# The error that the preconditioner estimates may exceed the tolerance by this factor.
+_ERROR_SLACK = 10.0
+
+# A relative step or error this small, which no longer falls, is rounding in an ill-conditioned matrix.
+_NOISE = 1e-6
+
+_FIRST_FORCING = 1e-3
+_TIGHTEST_FORCING = 1e-12
+_MOST_STEPS_WITHOUT_PROGRESS = 10
+
+
+class Breakdown(Exception):
+    """This run cannot go on. The message says why."""
+
+
+class LinearBreakdown(Breakdown):
+    pass
+
+
+@dataclass
+class Stage:
+    """Solve F(u) = offset, with these values of the fixed DoFs."""
+
+    method: str
+    boundary: Array
+    rtol: float
+    max_steps: int
+    atol: float = 0.0
+    offset: Array | float = 0.0
+    shift: float = 0.0
+    """Raises the diagonal of the first matrix, which may be singular."""
+    one_step: bool = False
+    """Take one full step, whatever comes of it."""
+
+
+class Iteration:
+    """Every method is collective, and works on this rank's own DoFs.
+
+    The first step is linearised at the guess itself and carries the boundary data in. A guess with
+    those data put on it would have a steep layer, whose projection leaves the range of the data.
+    """
+
+    def __init__(
+        self, system: System, engine: Engine, stage: Stage, guess: Array, report: Report
+    ) -> None:
+        self._system, self._engine, self.stage, self._report = system, engine, stage, report
+        self._layout = system.layout
+        self.norms: list[float] = []
+        self.not_a_number: Array | None = None
+        """The last state that was backed out of."""
+        self._step_size = self._error = math.inf
+        self._least_size = _NOISE * self._layout.norm(guess)
+        self._is_refining = False
+
+        change = stage.boundary - system.set_state(guess)[system.fixed]
+        self._is_lifting = system.comm.any(change.any())
+        self._residual = self._evaluate(guess)
+        if not math.isfinite(self._layout.norm(self._residual)):
+            raise Breakdown("the residual is not finite")
+        self._assemble(guess, stage.shift)
+        if self._is_lifting:
+            self._residual += system.lifting(change)
+        self.state = guess.copy()
+        """The latest iterate."""
+        self.state[system.own_fixed] = stage.boundary[: len(system.own_fixed)]
+        self._evaluated_at = self._assembled_at = self.state
+
+    def residual(self, state: Array) -> Array:
+        if self._differs(state, self._evaluated_at):
+            self._evaluated_at, self._residual = state.copy(), self._evaluate(state)
+        return self._residual
+
+    def linearize(self, state: Array) -> float:
+        """Assemble the matrix, and give the relative tolerance for solving with it."""
+        if self._differs(state, self._assembled_at):
+            self._assembled_at = state.copy()
+            self._assemble(state, 0.0)
+        return self._forcing()
+
+    def damp(self, state: Array, step: Array) -> None:
+        """Shorten the step in place. The next state is `state - step`."""
+        step[self._system.own_fixed] = 0.0
+        residual, self._step_size = self.residual(state), self._layout.norm(step)
+        if not math.isfinite(self._step_size):
+            raise LinearBreakdown("the linear solver gave a step that is not finite")
+        start = Trial(self._layout.norm(residual), self._layout.dot(step, residual))
+
+        def probe(length: float) -> Trial:
+            residual = self.residual(state - length * step)
+            if self._system.comm.any(np.isnan(residual).any()):
+                self.not_a_number = self._evaluated_at
+            with np.errstate(all="ignore"):
+                return Trial(self._layout.norm(residual), self._layout.dot(step, residual))
+
+        full = probe(1.0)
+        is_small = self._step_size <= _NOISE * self._size(state)
+        is_safe = is_small or self.stage.one_step or self._system.equation.is_linear
+        if is_good(start, full) or (is_safe and math.isfinite(full.norm)):
+            return
+        if self._is_lifting and len(self.norms) == 1:
+            raise Breakdown(
+                "the first step, which brings in the boundary data, raised the residual"
+            )
+        if (length := step_length(probe, start, full)) is None:
+            raise Breakdown("no part of the step lowers the residual")
+        step *= length
+
+    def is_finished(self, state: Array) -> bool:
+        """Note an iterate. Raises `Breakdown` if there is no hope or no step left."""
+        residual = self.residual(state)
+        norm = self._layout.norm(residual)
+        if self.norms and not self._engine.shortens_steps:
+            self._step_size = self._layout.norm(state - self.state)
+        self.state = self._evaluated_at
+        self._record(norm)
+        steps = len(self.norms) - 1
+        if not math.isfinite(norm):
+            raise Breakdown("the residual is not finite")
+        if (
+            norm <= self.stage.atol
+            or (steps and self.stage.one_step)
+            or self._has_converged(residual)
+        ):
+            return True
+        if steps >= self.stage.max_steps:
+            raise Breakdown(
+                f"the limit of {self.stage.max_steps} steps was reached (DIVERGED_MAX_IT)"
+            )
+        if steps - int(np.argmin(self.norms)) >= _MOST_STEPS_WITHOUT_PROGRESS:
+            raise Breakdown("the residual has stopped falling")
+        return False
+
+    def _record(self, norm: float) -> None:
+        report = self._report
+        if self.norms or not report.residuals:
+            report.iterations = len(report.residuals)
+            report.residuals.append(norm)
+            if self._system.comm.rank == 0:
+                logger.info(
+                    "%s step %d: residual %.3e", self.stage.method.title(), report.iterations, norm
+                )
+        self.norms.append(norm)
+
+    def _has_converged(self, residual: Array) -> bool:
+        """The residual is small, and so is the error that the preconditioner makes of it.
+
+        The residual alone is blind to a soft material beside a stiff one, and its first value is no
+        yardstick when the guess is far off, or is the answer already.
+        """
+        rtol, size, is_first = self.stage.rtol, self._size(self.state), len(self.norms) == 1
+        if is_first:
+            with np.errstate(all="ignore"):
+                return (
+                    not self._is_lifting
+                    and self._layout.norm(residual / self._diagonal) <= _ROUNDING * size / 2
+                )
+        self._is_refining = False
+        is_stalled = self._step_size <= _NOISE * size and self.norms[-1] > self.norms[-2] / 2
+        if self.norms[-1] > self._target() and not is_stalled:
+            return False
+        previous, self._error = (
+            self._error,
+            self._layout.norm(self._engine.estimate_error(residual)),
+        )
+        self._is_refining = True
+        if self.norms[-1] > self._target():
+            return self._step_size <= rtol * size or previous <= self._error <= _NOISE * size
+        return (
+            self._error <= _ERROR_SLACK * rtol * size or previous / 2 < self._error <= _NOISE * size
+        )
+
+    def _target(self) -> float:
+        floor = _ROUNDING * self._layout.norm(self._diagonal * self.state)
+        return max(self.stage.rtol * self.norms[0], floor, self.stage.atol)
+
+    def _forcing(self) -> float:
+        """The linear solver's tolerance: Eisenstat and Walker's, but no finer than the end needs."""
+        if not self.norms or self._is_refining or self.stage.one_step:
+            return _FIRST_FORCING**2 if self.stage.one_step else _FIRST_FORCING
+        enough = max(0.5 * self._target() / self.norms[-1], _TIGHTEST_FORCING)
+        if self._system.equation.is_linear:
+            return min(enough, 0.1)
+        progress = self.norms[-1] / self.norms[-2] if len(self.norms) > 1 else 1.0
+        expected = 0.5 * progress**2 if self.stage.method == "newton" else 0.05 * progress
+        return min(max(min(expected, _FIRST_FORCING), enough), 0.1)
+
+    def _size(self, state: Array) -> float:
+        return max(self._layout.norm(state), self._least_size)
+
+    def _differs(self, a: Array, b: Array) -> bool:
+        return self._system.comm.any(not np.array_equal(a, b))
+
+    def _evaluate(self, state: Array) -> Array:
+        with self._engine.stopwatch.phase("assembly"), np.errstate(all="ignore"):
+            return self._system.residual(state) - self.stage.offset
+
+    def _assemble(self, state: Array, shift: float) -> None:
+        with self._engine.stopwatch.phase("assembly"), np.errstate(all="ignore"):
+            changed = self._system.assemble(state, self.stage.method, shift)
+            is_finite = np.isfinite(self._system.matrix.entries.sum())
+        if changed:
+            self._engine.note_new_matrix()
+        if self._system.comm.any(not is_finite):
+            raise Breakdown("the Jacobian is not finite")
+        self._diagonal = self._system.matrix.diagonal()

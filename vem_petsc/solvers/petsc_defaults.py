@@ -1,0 +1,47 @@
+"""The preconditioners that PETSc gets unless the user says otherwise, as its options."""
+
+from typing import Any
+
+Options = dict[str, Any]
+
+# PETSc's threshold for a zero pivot is absolute, and would depend on the units.
+UNIT_FREE: Options = {
+    f"{prefix}pc_factor_zeropivot": 1e-300 for prefix in ("", "sub_", "redundant_", "mg_coarse_")
+}
+
+
+def direct(petsc: Any, ranks: int, pivoting: bool) -> Options:
+    """PETSc's own LU starts fastest, but works on one rank and does not pivot."""
+    if pivoting and petsc.Sys.hasExternalPackage("mumps"):
+        return {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
+    return {"pc_type": "lu"} if ranks == 1 else {"pc_type": "redundant", "redundant_pc_type": "lu"}
+
+
+def multigrid(petsc: Any, dim: int) -> Options:
+    """For degree 1."""
+    if not petsc.Sys.hasExternalPackage("hypre"):
+        return {"pc_type": "gamg", "pc_gamg_threshold": 0.01, "mg_levels_pc_type": "sor"}
+    boomeramg = {
+        "coarsen_type": "HMIS",
+        "interp_type": "ext+i",
+        "P_max": 4,
+        "strong_threshold": 0.25 if dim == 2 else 0.5,
+        "no_CF": True,
+        "relax_type_down": "l1-Gauss-Seidel",
+        "relax_type_up": "backward-l1-Gauss-Seidel",
+    }
+    return {"pc_type": "hypre"} | {
+        f"pc_hypre_boomeramg_{name}": value for name, value in boomeramg.items()
+    }
+
+
+def two_level(petsc: Any, dim: int, degree: int) -> Options:
+    """Smoothing at the space's degree, around a multigrid cycle at degree 1."""
+    return {
+        "pc_type": "mg",
+        "pc_mg_galerkin": "both",
+        "mg_levels_ksp_type": "richardson",
+        "mg_levels_ksp_max_it": 1,
+        "mg_levels_pc_type": "sor",
+        "mg_coarse_ksp_type": "preonly",
+    } | {f"mg_coarse_{name}": value for name, value in multigrid(petsc, dim).items()}
