@@ -105,7 +105,7 @@ class Equation:
     def _derived_load(self, setting: Setting, kappa: Expression, dx: Any) -> Any:
         current = self._current(setting, kappa, self.exact)
         if self._weak_load:
-            return -ufl.inner(current, ufl.grad(self._v)) * dx
+            return ufl.inner(-current, ufl.grad(self._v)) * dx
         return ufl.div(current) * self._v * dx
 
     def _boundary_terms(self) -> list[Any]:

@@ -46,7 +46,7 @@ Exact = Annotated[
     equation_option("A known solution: derive the data not given, and report errors.", "EXPR"),
 ]
 
-Degree = Annotated[int, method_option("The polynomial degree k.", min=1)]
+Degree = Annotated[int, method_option("The polynomial degree k.", min=1, max=12)]
 Guess = Annotated[str | None, method_option("The first guess. Default 0.", metavar="EXPR")]
 Tolerance = Annotated[float, method_option("The relative tolerance of the residual.")]
 Paper = Annotated[
