@@ -30,6 +30,9 @@ _LEAST_TAGS = {"gmsh:physical": 1, "su2:tag": 1, "CellEntityIds": 0}
 REGION = re.compile(r"region:(-?\d{1,18}):(.*)", re.DOTALL)
 _FACETS = re.compile(r"(facets:(-?\d{1,18}):(.*)):offsets", re.DOTALL)
 
+# Field data that `write` names after a cell array: it only repeats the regions; its rows' shape.
+DERIVED, SHAPE = "vem:derived:", "vem:shape:"
+
 
 def stored_groups(data: dict[str, Array]) -> list[Group]:
     """The groups that this package has stored. Their arrays are taken out of `data`."""
