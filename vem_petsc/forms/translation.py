@@ -135,10 +135,7 @@ class _Translator:
                 return graph.leaf("constant", 0, term, component)
             case ufl_types.ComplexValue():
                 raise FormError(f"The complex number {term} is not supported.")
-        domain = (
-            term._domain if isinstance(term, ufl_types.GeometricQuantity) else term.ufl_domain()
-        )
-        if domain != self._mesh.ufl_domain():
+        if term.ufl_domains() != (self._mesh.ufl_domain(),):
             raise FormError(f"{term} belongs to another mesh; all parts of a form must share one.")
         return self._on_mesh(term, component)
 

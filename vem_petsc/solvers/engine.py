@@ -10,11 +10,11 @@ from vem_petsc.assembly.system import System
 from vem_petsc.solvers.iteration import Iteration
 from vem_petsc.solvers.report import Stopwatch
 
-# By dimension, the DoFs up to which factorising is quickest, and those up to which it is possible.
+# By dimension: the DoFs up to which factorising is quickest, and up to which it is possible.
 _SMALL = {2: 5_000, 3: 1_500}
 _FACTORIZABLE = {2: 2_000_000, 3: 200_000}
 
-# A preconditioner is kept until the diagonal has moved by this factor, or it has got this much slower.
+# A preconditioner is kept until the diagonal moves by this factor, or it gets this much slower.
 _STALE = 1.5
 
 MOST_LINEAR_ITERATIONS = 500
@@ -42,6 +42,7 @@ class Engine:
         self.is_direct = system.space.num_dofs <= _SMALL[system.space.mesh.dim]
         self.is_symmetric = self.trusts_cg = True
         self.linear_iterations = 0
+        self._is_last_resort = False
         self._matrix_is_new = self._preconditioner_is_old = True
         self._built_for: Array | None = None
         self._costs: list[float] = []
@@ -89,8 +90,8 @@ class Engine:
             self._preconditioner_is_old = False
         elif self.is_symmetric and self.trusts_cg:
             self.trusts_cg = False
-        elif not self.is_direct and space.num_dofs <= _FACTORIZABLE[space.mesh.dim]:
-            self.is_direct = True
+        elif not self._is_last_resort and space.num_dofs <= _FACTORIZABLE[space.mesh.dim]:
+            self.is_direct = self._is_last_resort = True
         else:
             return False
         return True

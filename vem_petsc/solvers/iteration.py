@@ -22,10 +22,14 @@ logger = logging.getLogger(__name__)
 # Rounding the state alone leaves a residual of about this much of diagonal × state.
 _ROUNDING = 2 * float(np.finfo(float).eps)
 
+# The sums in an ill-conditioned cell can leave up to this much, which shows as a stall.
+_MOST_ROUNDING = 1e-11
+_NO_GAIN = 0.9
+
 # The error that the preconditioner estimates may exceed the tolerance by this factor.
 _ERROR_SLACK = 10.0
 
-# A relative step or error this small, which no longer falls, is rounding in an ill-conditioned matrix.
+# A relative step or error this small that no longer falls is rounding, magnified by the matrix.
 _NOISE = 1e-6
 
 _FIRST_FORCING = 1e-3
@@ -38,6 +42,10 @@ class Breakdown(Exception):
 
 
 class LinearBreakdown(Breakdown):
+    pass
+
+
+class OutOfSteps(Breakdown):
     pass
 
 
@@ -147,7 +155,7 @@ class Iteration:
         ):
             return True
         if steps >= self.stage.max_steps:
-            raise Breakdown(
+            raise OutOfSteps(
                 f"the limit of {self.stage.max_steps} steps was reached (DIVERGED_MAX_IT)"
             )
         if steps - int(np.argmin(self.norms)) >= _MOST_STEPS_WITHOUT_PROGRESS:
@@ -171,34 +179,34 @@ class Iteration:
         The residual alone is blind to a soft material beside a stiff one, and its first value is no
         yardstick when the guess is far off, or is the answer already.
         """
-        rtol, size, is_first = self.stage.rtol, self._size(self.state), len(self.norms) == 1
-        if is_first:
-            with np.errstate(all="ignore"):
-                return (
-                    not self._is_lifting
-                    and self._layout.norm(residual / self._diagonal) <= _ROUNDING * size / 2
-                )
-        self._is_refining = False
-        is_stalled = self._step_size <= _NOISE * size and self.norms[-1] > self.norms[-2] / 2
-        if self.norms[-1] > self._target() and not is_stalled:
+        rtol, size, norm = self.stage.rtol, self._size(self.state), self.norms[-1]
+        if len(self.norms) == 1:
+            jacobi_step = self._layout.norm(residual / self._diagonal)
+            return not self._is_lifting and jacobi_step <= _ROUNDING * size
+        is_noise = (
+            self.norms[-2] / 2 < norm <= _MOST_ROUNDING * self._residual_scale()
+            and self._step_size <= _NOISE * size
+        )
+        self._is_refining = norm <= self._target() or is_noise
+        if not self._is_refining:
             return False
         previous, self._error = (
             self._error,
             self._layout.norm(self._engine.estimate_error(residual)),
         )
-        self._is_refining = True
-        if self.norms[-1] > self._target():
-            return self._step_size <= rtol * size or previous <= self._error <= _NOISE * size
-        return (
-            self._error <= _ERROR_SLACK * rtol * size or previous / 2 < self._error <= _NOISE * size
-        )
+        is_stuck = is_noise and _NO_GAIN * previous < self._error <= _NOISE * size
+        return self._error <= _ERROR_SLACK * rtol * size or is_stuck
+
+    def _residual_scale(self) -> float:
+        """The size of the terms that cancel in the residual."""
+        return self._layout.norm(self._diagonal * self.state)
 
     def _target(self) -> float:
-        floor = _ROUNDING * self._layout.norm(self._diagonal * self.state)
+        floor = _ROUNDING * self._residual_scale()
         return max(self.stage.rtol * self.norms[0], floor, self.stage.atol)
 
     def _forcing(self) -> float:
-        """The linear solver's tolerance: Eisenstat and Walker's, but no finer than the end needs."""
+        """The linear solver's tolerance: Eisenstat and Walker's, but no finer than is needed."""
         if not self.norms or self._is_refining or self.stage.one_step:
             return _FIRST_FORCING**2 if self.stage.one_step else _FIRST_FORCING
         enough = max(0.5 * self._target() / self.norms[-1], _TIGHTEST_FORCING)
@@ -227,3 +235,5 @@ class Iteration:
         if self._system.comm.any(not is_finite):
             raise Breakdown("the Jacobian is not finite")
         self._diagonal = self._system.matrix.diagonal()
+        if self._system.comm.any(not self._diagonal.all()):
+            raise Breakdown("the Jacobian has a zero on its diagonal")
