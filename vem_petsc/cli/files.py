@@ -1,6 +1,5 @@
 """The files that a command reads, and an early check of those that it will write."""
 
-import os
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,21 +29,25 @@ def check_outputs(out: Path | None, plot: Path | None, inputs: Sequence[Path] = 
 
 
 def _check(option: str, path: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> None:
+    from vem_petsc.io.output.atomic import check_writable
+
+    path = path.expanduser()
+    check_writable(path)
     if problem := _problem(path, suffixes, inputs):
         raise vem.VemError(f"{option} {path} cannot be written: {problem}")
 
 
 def _problem(path: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> str | None:
-    if path.is_dir():
-        return "it is a folder. Give a file's name."
     if path.suffix.lower() not in suffixes:
         return f"its name must end in one of {', '.join(suffixes)}."
-    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+    if path.exists() and any(
+        other.exists() and path.samefile(other) for other in map(Path.expanduser, inputs)
+    ):
         return "it is the mesh being read. Choose another name."
-    if path.exists() and not os.access(path, os.W_OK):
-        return "it is read-only. Choose another name."
+    # The writers make the folders that are missing.
+    folder = next(parent for parent in path.resolve().parents if parent.exists())
     try:
-        tempfile.TemporaryFile(dir=path.parent).close()
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        return f"{path.parent}: {error.strerror}. Choose a folder that you can write in."
+        return f"{folder}: {error.strerror}. Choose a folder that you can write in."
     return None

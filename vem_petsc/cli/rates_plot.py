@@ -5,11 +5,16 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from vem_petsc.io.output.atomic import replacing
 from vem_petsc.parallel.communicator import world
 
 
 def plot_rates(rows: list[dict[str, Any]], degree: int, path: Path) -> None:
-    world().on_root(lambda: _figure(rows, degree).savefig(path, dpi=150))
+    def save() -> None:
+        with replacing(path.expanduser()) as file:
+            _figure(rows, degree).savefig(file, format=path.suffix[1:].lower(), dpi=150)
+
+    world().on_root(save)
 
 
 def _figure(rows: list[dict[str, Any]], degree: int) -> Figure:

@@ -12,7 +12,7 @@ from vem_petsc.cli.problem import Problem
 
 Out = Annotated[Path | None, options.output_option("A file for ParaView to write: .vtu or .pvtu.")]
 Subdivide = Annotated[
-    int, options.output_option("Cut cells up in --out, to show a high degree.", min=0)
+    int, options.output_option("Cut cells up in --out, to show a high degree.", min=0, max=64)
 ]
 
 
