@@ -28,7 +28,8 @@ class System:
         is_fixed = np.zeros(self.layout.num_local, bool)
         is_fixed[self.fixed] = True
         self._eliminated, self._rows, self._columns = self.matrix.off_diagonal(is_fixed, is_fixed)
-        self._eliminated_entries = self._load = np.zeros(0)
+        self._eliminated_entries = np.zeros(len(self._eliminated))
+        self._load = np.zeros(self.layout.num_local)
         self._matrix_inputs: list[Any] = []
         parts = [split_by_unknown(each, equation.unknown) for each in equation.residual]
         with self.comm.agreeing():

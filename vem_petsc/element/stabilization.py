@@ -30,9 +30,17 @@ def dofi(cells: Cells) -> Array:
 
 
 def diagonal(cells: Cells) -> Array:
-    """The diagonal of the consistency matrix, but at least k |∂E| / (n h) for n vertices."""
-    floor = cells.degree * cells.elements.surface / (cells.num_vertices * cells.diameters)
+    """k² times the diagonal of the consistency matrix, with a floor for DoFs that it hardly sees.
+
+    The floor is |∂E| / (n h) for a cell with n vertices, times k in 2D and over k in 3D. The powers
+    of k are those that do best in benchmarks/stabilization.py.
+    """
+    k, dim = cells.degree, cells.frames.corner.shape[1]
+    floor = (
+        cells.elements.surface / (cells.num_vertices * cells.diameters) * (k if dim == 2 else 1 / k)
+    )
     weights = consistency_diagonal(cells)
+    weights *= k**2
     return np.maximum(weights, np.repeat(floor, cells.elements.dofs.sizes()), out=weights)
 
 

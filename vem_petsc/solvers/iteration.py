@@ -33,7 +33,11 @@ _ERROR_SLACK = 10.0
 _NOISE = 1e-6
 
 _FIRST_FORCING = 1e-3
-_TIGHTEST_FORCING = 1e-12
+_TIGHTEST_FORCING = 1e-13
+
+# Boundary data fill the first residual, so that the error falls less than it does: one step of a
+# linear problem goes this much further than the residual needs.
+_LINEAR_MARGIN = 0.04
 _MOST_STEPS_WITHOUT_PROGRESS = 10
 
 
@@ -211,7 +215,7 @@ class Iteration:
             return _FIRST_FORCING**2 if self.stage.one_step else _FIRST_FORCING
         enough = max(0.5 * self._target() / self.norms[-1], _TIGHTEST_FORCING)
         if self._system.equation.is_linear:
-            return min(enough, 0.1)
+            return min(max(_LINEAR_MARGIN * enough, _TIGHTEST_FORCING), 0.1)
         progress = self.norms[-1] / self.norms[-2] if len(self.norms) > 1 else 1.0
         expected = 0.5 * progress**2 if self.stage.method == "newton" else 0.05 * progress
         return min(max(min(expected, _FIRST_FORCING), enough), 0.1)

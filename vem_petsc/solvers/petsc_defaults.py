@@ -40,8 +40,8 @@ def two_level(petsc: Any, dim: int, degree: int) -> Options:
     return {
         "pc_type": "mg",
         "pc_mg_galerkin": "both",
-        "mg_levels_ksp_type": "richardson",
-        "mg_levels_ksp_max_it": 1,
+        "mg_levels_ksp_type": "richardson" if degree < 4 else "chebyshev",
+        "mg_levels_ksp_max_it": max(1, degree - 2),
         "mg_levels_pc_type": "sor",
         "mg_coarse_ksp_type": "preonly",
     } | {f"mg_coarse_{name}": value for name, value in multigrid(petsc, dim).items()}

@@ -100,6 +100,8 @@ class PetscEngine(Engine):
             raise Breakdown(f"SNES ended with {_name(reasons, reason)}")
 
     def _on_residual(self, state: Any, residual: Any) -> None:
+        if self._iteration is None:
+            self.system.read_data()
         residual.array[:] = (self._iteration or self.system).residual(state.array_r)
 
     def _on_jacobian(self, state: Any) -> None:
@@ -108,7 +110,9 @@ class PetscEngine(Engine):
         try:
             if self._iteration:
                 rtol = self._iteration.linearize(state.array_r)
-            elif self.system.assemble(state.array_r, "newton"):
+            else:
+                self.system.read_data()
+                self.system.assemble(state.array_r, "newton")
                 self.note_new_matrix()
         except Breakdown as failure:
             # SNES solves with the matrix before it asks whether to go on.

@@ -164,6 +164,8 @@ class Strategy:
 
     def _explain(self, guess: Array, first_reason: str) -> str:
         failure = f"{self._stage.method.title()}'s method failed: {first_reason}."
+        if self._system.space.change is not None:
+            failure += ' Monomial moments lose their digits on thin cells: try basis="orthonormal".'
         self._system.set_state(guess)
         if fault := self._fault():
             return f"{fault}. Correct it, or start from a guess at which it is finite and positive. {failure}"
