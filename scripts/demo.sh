@@ -6,7 +6,8 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 python=$root/.venv/bin/python
 
 launcher=()
-if command -v mpirun.openmpi >/dev/null && "$python" -c 'import mpi4py, petsc4py' 2>/dev/null; then
+if [ "${VEM_PETSC_BACKEND:-}" != scipy ] && command -v mpirun.openmpi >/dev/null &&
+  "$python" -c 'import mpi4py, petsc4py' 2>/dev/null; then
   launcher=(mpirun.openmpi --allow-run-as-root --oversubscribe -n 2)
 fi
 exec ${launcher[@]+"${launcher[@]}"} "$python" "$root/demos/polyhedra.py" "$@"
