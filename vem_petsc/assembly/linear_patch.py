@@ -4,6 +4,7 @@ There are no projectors and no stabilisation, and every cell has the same shape 
 NumPy works along the cells: values at points have shape (points of the rule, cells).
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,14 @@ def is_linear_on_simplices(mesh: Any, space: Any, integral: Integral) -> bool:
     return is_linear and not integral.on_facets and geometry_of(mesh).is_simplicial
 
 
+@functools.cache
+def _barycentric_rule(dim: int, degree: int) -> tuple[Array, list[Array]]:
+    """λ_i at the points, and the weights times 1, λ_i and λ_i λ_j."""
+    reference, weights = simplex_rule(dim, degree)
+    basis = np.vstack([1 - reference.sum(axis=0), reference])
+    return basis, [weights, weights * basis, weights * basis * basis[:, None]]
+
+
 class LinearPatch(Sampler):
     def __init__(self, mesh: Any, space: Any, integral: Integral, which: Array) -> None:
         super().__init__(mesh, which)
@@ -36,8 +45,7 @@ class LinearPatch(Sampler):
         self._columns = slice(which[0], which[-1] + 1) if in_a_row else which
         self._gradients = self.geometry.linear.gradients[:, :, self._columns]
         self._measure = self.geometry.linear.measure[self._columns]
-        reference, self._weights = simplex_rule(mesh.dim, integral.degree)
-        self._basis = np.vstack([1 - reference.sum(axis=0), reference])
+        self._basis, self._weights = _barycentric_rule(mesh.dim, integral.degree)
         self._vertex_values: dict[Any, Array] = {}
 
     def spread(self, per_cell: Any) -> Any:
@@ -113,10 +121,8 @@ class LinearPatch(Sampler):
 
     def _mean(self, varying: Node, order: int) -> Array:
         if (varying, order) not in self.integrals:
-            weights = self._weights
-            for _ in range(order):
-                weights = weights[..., None, :] * self._basis
-            values = np.ones((len(self._weights), 1)) if varying is ONE else self.value(varying)
+            weights = self._weights[order]
+            values = np.ones((weights.shape[-1], 1)) if varying is ONE else self.value(varying)
             means = weights.reshape(-1, len(values)) @ values
             self.integrals[varying, order] = means.reshape(*weights.shape[:-1], -1)
         return self.integrals[varying, order]

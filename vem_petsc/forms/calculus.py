@@ -127,6 +127,12 @@ def separate(node: Node) -> dict[Node, Node]:
     The result maps each varying factor to its constant one. Integrals of a varying factor then
     serve every term that has it: at degree 1, that of κ(u) serves all of κ(u) ∇u and its Jacobian.
     """
+    if node.parts is None:
+        node.parts = _separate(node)
+    return node.parts
+
+
+def _separate(node: Node) -> dict[Node, Node]:
     if node.degree == 0:
         return {ONE: node}
     if node.op == "product":

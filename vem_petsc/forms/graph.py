@@ -19,7 +19,17 @@ class Node:
     function or an argument, the index is a slot: 0 for the value and 1 + i for ∂/∂x_i.
     """
 
-    __slots__ = ("__weakref__", "degree", "index", "leaves", "op", "operands", "rank", "source")
+    __slots__ = (
+        "__weakref__",
+        "degree",
+        "index",
+        "leaves",
+        "op",
+        "operands",
+        "parts",
+        "rank",
+        "source",
+    )
 
     op: str
     operands: tuple[Node, ...]
@@ -28,6 +38,8 @@ class Node:
     degree: float
     leaves: frozenset[Node]
     """The leaves below this node; empty for a leaf itself, which would make a cycle."""
+    parts: dict[Node, Node] | None
+    """What `calculus.separate` made of this node, which every block of cells asks for."""
     rank: int
     """Orders the operands of sums and products, in the same way on every rank."""
 
@@ -63,7 +75,7 @@ def _node(
     if (node := _nodes.get(key)) is None:
         node = _nodes[key] = Node()
         node.op, node.operands, node.degree = op, operands, degree
-        node.source, node.index = source, index
+        node.source, node.index, node.parts = source, index, None
         node.leaves = frozenset().union(*(operand.all_leaves() for operand in operands))
         node.rank = zlib.crc32(repr((op, index, [each.rank for each in operands])).encode())
     return node

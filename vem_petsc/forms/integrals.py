@@ -91,7 +91,7 @@ def applied(bilinear: Integral, u: Any) -> Integral:
     terms: dict[Slots, Node] = {}
     for (test, trial), node in bilinear.terms.items():
         terms[test,] = terms.get((test,), ZERO) + node * slot_leaf(u, trial)
-    weights = {u: weight for weight in bilinear.weights.values()}
+    weights = nonzero({u: bilinear.weights.get(TRIAL, ZERO)})
     for w, slopes in bilinear.weight_slopes.items():
         weights[w] = graph.add(slope * mean_leaf(u, slot) for slot, slope in slopes.items())
     return replace(bilinear, terms=terms, weights=weights, weight_slopes={})
