@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from model_problems import solve_nonlinear
+
+import vem_petsc as vem
+from vem_petsc.parallel.threads import for_ranges, in_threads
+
+
+@pytest.fixture(autouse=True)
+def three_threads(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+
+
+def test_results_come_in_order_and_errors_come_through():
+    assert list(in_threads(str, range(50))) == [str(i) for i in range(50)]
+    with pytest.raises(ZeroDivisionError):
+        list(in_threads(lambda i: 1 / (i - 20), range(50)))
+
+
+@pytest.mark.parametrize("count", [0, 1, 100, 1001])
+def test_ranges_cover_each_item_once(count):
+    seen = []
+    for_ranges(lambda start, stop: seen.extend(range(start, stop)), count, least=10)
+    assert sorted(seen) == list(range(count))
+
+
+def test_threads_do_not_change_a_solution(monkeypatch):
+    def solution():
+        return solve_nonlinear(vem.functionspace(vem.voronoi_mesh(3500, lloyd=1), 2)).u.x.array
+
+    threaded = solution()
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    np.testing.assert_array_equal(solution(), threaded)
