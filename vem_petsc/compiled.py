@@ -73,7 +73,7 @@ def _pointer_into(context: Any, source: Any, offset: Any) -> Any:
     return None
 
 
-at: Callable[[Any, int], Pointer] = _pointer_into
+at = cast(Callable[[Any, int], Pointer], _pointer_into)
 """In a kernel, `at(array, i)[j]` is `array.ravel()[i + j]`; `array` may be such a pointer too.
 
 A slice checks for negative indices at each access, which keeps short loops from being vectorised.

@@ -39,11 +39,12 @@ class Anchoring:
             held = self._spread(held)
         cells = np.flatnonzero(~held[part.cell_vertices.values[part.cell_vertices.offsets[:-1]]])
         places = [
-            f"cell {part.cell_labels[cell]} at {part.points[part.cell_vertices.row(cell)[0]].tolist()}"
+            f"cell {part.cell_labels[cell]} at "
+            f"{part.points[part.cell_vertices.row(cell)[0]].tolist()}"
             for cell in cells[:1]
         ]
         count = system.comm.sum(len(cells))
-        places = sum(system.comm.allgather(places), [])
+        places = [place for each in system.comm.allgather(places) for place in each]
         return (
             f"{count} of the {system.space.mesh.num_cells} cells, such as {places[0]}"
             if count

@@ -59,7 +59,8 @@ def cell_coefficients(equation: Equation, on_facets: bool = False) -> dict[Slots
 
     With `on_facets`, ∫ ∂g/∂u over each cell's part of the boundary instead.
     """
-    mesh, totals = equation.space.mesh, {}
+    mesh = equation.space.mesh
+    totals: dict[Slots, Array] = {}
     with mesh.comm.agreeing():
         for each in equation.newton:
             chosen = {slots: node for slots, node in each.terms.items() if slots.count(0) != 1}
@@ -89,10 +90,10 @@ def is_negative_everywhere(equation: Equation) -> bool:
 
 
 def not_positive(equation: Equation, sign: float, zero_too: bool) -> str | None:
-    """Collective. Where the diffusion is negative, or with `zero_too` where no term holds a cell."""
+    """Collective. Where the diffusion is negative; with `zero_too`, where nothing holds a cell."""
     mesh, totals = equation.space.mesh, cell_coefficients(equation)
     slots, zero = range(1, mesh.dim + 1), np.zeros(mesh.part.num_cells)
-    trace = sign * sum(totals.get((i, i), zero) for i in slots)
+    trace = sign * sum((totals.get((i, i), zero) for i in slots), zero)
     bad = trace < 0
     if zero_too:
         bad |= (trace == 0) & (totals.get((0, 0), zero) == 0)

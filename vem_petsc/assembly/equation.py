@@ -53,7 +53,7 @@ class Equation:
         }
 
     def _users_jacobian(self, J: Any, u: Function) -> list[Integral]:
-        """The stabilisation's part still comes from the residual, since the user cannot write it."""
+        """The slopes of the stabilisation come from the residual: the user cannot write them."""
         given = _compiled(J, u)
         if given.arity != 2:
             raise FormError("J must have a test and a trial function, as ufl.derivative(F, u) has.")

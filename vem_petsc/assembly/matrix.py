@@ -25,8 +25,8 @@ class Block(NamedTuple):
 class SparseMatrix:
     """`own` couples this rank's DoFs among themselves, and `coupling` to others' by global number.
 
-    Cells add into `entries`: first those of `own`, then the border, which is whatever has a ghost as
-    its row or column. `finish` sends the border to the owners of its rows.
+    Cells add into `entries`: first those of `own`, then the border: whatever has a ghost as its
+    row or column. `finish` sends the border to the owners of its rows.
     """
 
     def __init__(self, space: Any) -> None:
@@ -82,7 +82,7 @@ class SparseMatrix:
         self.own.entries[self._diagonal] = values
 
     def is_symmetric(self) -> bool:
-        """Collective. Every kind of term shows in the ranks' own blocks, so that only they are read."""
+        """Collective. Any term shows in the ranks' own blocks, so the rest is not read."""
         scales = np.sqrt(_SYMMETRY_TOLERANCE * np.abs(self.diagonal()))
         return not self.layout.comm.any(not _is_symmetric(self.own, self._diagonal + 1, scales))
 

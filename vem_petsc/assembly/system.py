@@ -88,7 +88,12 @@ class System:
         Fixed DoFs keep their diagonal entries, so that their rows are scaled as the others are.
         """
         self.set_state(state)
-        inputs = [method, shift, self.sign, *self._values_in(self.equation.matrices[method])]
+        inputs: list[Any] = [
+            method,
+            shift,
+            self.sign,
+            *self._values_in(self.equation.matrices[method]),
+        ]
         same = len(inputs) == len(self._matrix_inputs) and all(
             map(np.array_equal, inputs, self._matrix_inputs)
         )

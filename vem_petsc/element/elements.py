@@ -1,7 +1,7 @@
 """The virtual elements of many polygons or polyhedra, in flat arrays."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -90,8 +90,8 @@ def _allocate(dofs: Ragged, dim: int, degree: int, is_cell: bool) -> Elements:
     sizes = sizes_of(dim, degree)
     rows = sizes.values + sizes.gradients * (dim if is_cell else 1)
     columns, count = len(dofs.values), dofs.num_rows()
-    shapes = rows * columns, sizes.values * columns, (count, sizes.means), count
-    return Elements(dofs, sizes.values, rows, *map(np.zeros, shapes))
+    shapes: list[Any] = [rows * columns, sizes.values * columns, (count, sizes.means), count]
+    return Elements(dofs, sizes.values, rows, *(np.zeros(shape) for shape in shapes))
 
 
 @inlined

@@ -1,7 +1,7 @@
 """Local coordinates y in which an edge, face or cell has mean zero and unit covariance.
 
 Thin cells and tiny faces are round in these coordinates, so that monomials of y keep their digits.
-The whitening is the Cholesky one: unlike principal axes it does not jump when the cell is symmetric.
+The whitening is the Cholesky one: unlike principal axes it does not jump for a symmetric cell.
 """
 
 import math

@@ -45,7 +45,7 @@ def to_paper_moments(points: Points, frames: Frames, diameters: Array, degree: i
     _, own_dim, dim = frames.axes.shape
     stretch = np.swapaxes(frames.axes, 1, 2)
     if own_dim < dim:
-        stretch = np.linalg.qr(stretch, mode="r")
+        stretch = np.linalg.qr(stretch)[1]
     owner = np.repeat(np.arange(len(diameters)), np.diff(points.offsets))
     scaled = np.einsum("nij,jn->in", stretch[owner], points.y) / diameters[owner]
     rows = [orthonormal_moments(points, each, degree) for each in tabulate(scaled, degree)]

@@ -32,7 +32,7 @@ def split_by_shadows(points: Array, surfaces: Ragged, apexes: Array) -> tuple[Ar
 
 @kernel
 def _split(cells: Ragged, pieces: Array, state: Array, counts: Array, out: Array) -> int:
-    """A row of `state` has a piece's vertex count, its next triangle to try and its nearest entry."""
+    """A row of `state` has a piece's vertex count, next triangle to try and nearest entry."""
     used = 0
     for cell in range(len(counts)):
         before = used
@@ -93,7 +93,7 @@ def _clip(polygon: Array, n: int, normal: Vector, out: Array) -> int:
 
 @subroutine
 def _cast_shadow(triangles: Array, pieces: Array, state: Array, top: int, least: float) -> int:
-    """Cut the top piece by its next triangle, if that is the nearest entry so far. Gives the top."""
+    """Cut the top piece by its next triangle, if that is the nearest entry yet. Gives the top."""
     n, tried, nearest = state[top, 0], state[top, 1], state[top, 2]
     state[top, 1] += 1
     entry = triangles[tried]

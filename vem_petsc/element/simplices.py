@@ -155,7 +155,7 @@ def _build_cones(
 def _survey(
     cells: Polyhedra, cell: int, triangles: Simplices, points: Array, planes: Array
 ) -> float:
-    """Six times the volume. Notes the centroid, and a point and twice the area vector of each face."""
+    """Six times the volume. Notes the centroid, and each face's point and doubled area vector."""
     origin = row(points, cells.vertices.values[cells.vertices.offsets[cell]])
     volume, moment = 0.0, ZERO
     first = cells.faces.offsets[cell]
@@ -180,7 +180,7 @@ def _survey(
 def _cone_volume(
     points: Array, apex: int, loops: Ragged, face: int, planes: Array, j: int
 ) -> float:
-    """Six times the signed volume of the cone over a face; exactly zero from one of its vertices."""
+    """Six times the signed volume of the cone over a face; exactly zero from its own vertex."""
     loop = at(loops.values, loops.offsets[face])
     for i in range(loops.offsets[face + 1] - loops.offsets[face]):
         if loop[i] == apex:

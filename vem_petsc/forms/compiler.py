@@ -127,7 +127,8 @@ def _chosen_degree(integral: Any) -> int | None:
     degree = metadata.get("quadrature_degree")
     if metadata.get("quadrature_rule", "default") != "default":
         raise FormError(
-            f"The quadrature rule {metadata['quadrature_rule']!r} is not supported; give only a degree."
+            f"The quadrature rule {metadata['quadrature_rule']!r} "
+            "is not supported; give only a degree."
         )
     if degree is not None and (not isinstance(degree, WholeNumber) or degree < 0):
         raise FormError(f"A quadrature degree is a whole number from 0, not {degree!r}.")
@@ -138,8 +139,10 @@ def _require_linear(node: Node, arguments: tuple[Any, ...], dim: int, integrand:
     for argument, name in zip(arguments, ("test", "trial"), strict=False):
         if not is_linear(node, frozenset(slot_leaf(argument, slot) for slot in range(dim + 1))):
             raise FormError(
-                f"Every term must be linear in the {name} function {argument}, but {quote(integrand)} "
-                "is not. In `F == 0` the unknown is a Function; in `a == L` only `a` has the TrialFunction."
+                f"Every term must be linear in the {name} "
+                f"function {argument}, but {quote(integrand)} "
+                "is not. In `F == 0` the unknown is a Function; in "
+                "`a == L` only `a` has the TrialFunction."
             )
 
 

@@ -23,7 +23,8 @@ def table(argument: Any, xs: Any, ys: Any) -> Any:
         raise FormError(f"table takes an expression and two lists of numbers: {error}") from None
     if xs.ndim != 1 or xs.shape != ys.shape or len(xs) < 2:
         raise FormError(
-            f"A table needs two lists of the same length, at least 2; got shapes {xs.shape} and {ys.shape}."
+            "A table needs two lists of the same length, at least "
+            f"2; got shapes {xs.shape} and {ys.shape}."
         )
     for i in np.flatnonzero(~(np.isfinite(xs) & np.isfinite(ys))):
         raise FormError(f"Row {i} of the table is ({xs[i]}, {ys[i]}); both must be finite.")

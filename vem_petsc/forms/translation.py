@@ -22,7 +22,7 @@ _GEOMETRY = {
     ufl_types.FacetArea: "facet area",
 }
 
-_NAMED = {
+_NAMED: dict[Any, str] = {
     ufl_types.Abs: "abs",
     ufl_types.Atan2: "atan2",
     ufl_types.MaxValue: "max",
@@ -162,7 +162,8 @@ class _Translator:
                 return slot_leaf(term, 0)
             case ufl_types.FormArgument() | ufl_types.Constant():
                 raise FormError(
-                    f"{term} has no values here: use vem_petsc's functionspace, Function and Constant."
+                    f"{term} has no values here: use vem_petsc's "
+                    "functionspace, Function and Constant."
                 )
         if type(term) in _GEOMETRY:
             return graph.leaf(_GEOMETRY[type(term)], 0)

@@ -75,7 +75,8 @@ def _region_names(part: MeshPart, item: Any, dim: int) -> list[str]:
     ]
     known = f"Its regions are {', '.join(listed)}." if listed else "It has no regions at all."
     raise FormError(
-        f"The mesh has no {kinds[dim]} region {item!r}. {known} A predicate of x selects by position."
+        f"The mesh has no {kinds[dim]} region {item!r}. {known} A "
+        "predicate of x selects by position."
     )
 
 

@@ -17,7 +17,7 @@ from vem_petsc.parallel.communicator import Communicator
 
 
 class PlaceholderElement(ufl.AbstractFiniteElement):
-    """UFL knows no polytopes, and needs only a shape, a degree and a cell of the right dimension."""
+    """UFL knows no polytopes: it needs only a shape, a degree and a cell of that dimension."""
 
     def __init__(self, dim: int, degree: int, shape: tuple[int, ...] = (), conforming: bool = True):
         self._signature = dim, degree, shape, conforming
@@ -87,9 +87,9 @@ class Selection:
 class RegionMeasure(ufl.Measure):
     """A measure that can be called with a region."""
 
-    def __call__(
+    def __call__(  # type: ignore[override]
         self, where: Any = None, *, degree: int | None = None, metadata: Any = None
-    ) -> Any:  # type: ignore[override]
+    ) -> Any:
         data = self.subdomain_data()
         if where is not None:
             mesh = self.ufl_domain().mesh
@@ -145,7 +145,7 @@ class Symbolic:
 
     @property
     def ds(self) -> RegionMeasure:
-        """The measure over the boundary; `mesh.ds(where, degree=None)` is that over a part of it."""
+        """The measure over the boundary; `mesh.ds(where, degree=None)` is that over a part."""
         return RegionMeasure("ds", self._domain)
 
     def cell_field(self, name_or_array: Any) -> CellField:
@@ -166,7 +166,8 @@ class Symbolic:
                 raise FormError(f"A cell field holds real numbers, but {name} has {values.dtype}.")
             if not named and values.shape[:1] != (count,):
                 raise FormError(
-                    f"The array has shape {values.shape}, but needs a row for each of {count} cells."
+                    f"The array has shape {values.shape}, but "
+                    f"needs a row for each of {count} cells."
                 )
             values = np.array(values if named else values[self.part.cell_ids], np.float64)
         return CellField(self, _as_tensors(values, self.part.dim), name)

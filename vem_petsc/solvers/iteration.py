@@ -26,8 +26,6 @@ _ROUNDING = 2 * float(np.finfo(float).eps)
 _MOST_ROUNDING = 1e-11
 _NO_GAIN = 0.9
 
-# The error that the preconditioner estimates may exceed the tolerance by this factor.
-_ERROR_SLACK = 10.0
 
 # A relative step or error this small that no longer falls is rounding, magnified by the matrix.
 _NOISE = 1e-6
@@ -35,9 +33,9 @@ _NOISE = 1e-6
 _FIRST_FORCING = 1e-3
 _TIGHTEST_FORCING = 1e-13
 
-# Boundary data fill the first residual, so that the error falls less than it does: one step of a
-# linear problem goes this much further than the residual needs.
-_LINEAR_MARGIN = 0.04
+# The error falls less than the residual does when boundary data fill the first residual, so the
+# last linear solve goes this much further than the residual needs. That is cheaper than a step.
+_MARGIN = 0.02
 _MOST_STEPS_WITHOUT_PROGRESS = 10
 
 
@@ -199,7 +197,7 @@ class Iteration:
             self._layout.norm(self._engine.estimate_error(residual)),
         )
         is_stuck = is_noise and _NO_GAIN * previous < self._error <= _NOISE * size
-        return self._error <= _ERROR_SLACK * rtol * size or is_stuck
+        return self._error <= rtol * size or is_stuck
 
     def _residual_scale(self) -> float:
         """The size of the terms that cancel in the residual."""
@@ -213,9 +211,9 @@ class Iteration:
         """The linear solver's tolerance: Eisenstat and Walker's, but no finer than is needed."""
         if not self.norms or self._is_refining or self.stage.one_step:
             return _FIRST_FORCING**2 if self.stage.one_step else _FIRST_FORCING
-        enough = max(0.5 * self._target() / self.norms[-1], _TIGHTEST_FORCING)
+        enough = max(_MARGIN * self._target() / self.norms[-1], _TIGHTEST_FORCING)
         if self._system.equation.is_linear:
-            return min(max(_LINEAR_MARGIN * enough, _TIGHTEST_FORCING), 0.1)
+            return min(enough, 0.1)
         progress = self.norms[-1] / self.norms[-2] if len(self.norms) > 1 else 1.0
         expected = 0.5 * progress**2 if self.stage.method == "newton" else 0.05 * progress
         return min(max(min(expected, _FIRST_FORCING), enough), 0.1)

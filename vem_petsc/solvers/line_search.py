@@ -29,7 +29,7 @@ def step_length(probe: Callable[[float], Trial], start: Trial, full: Trial) -> f
     """A length between 0 and 1, or None if none makes progress.
 
     Where a coefficient nearly vanishes, the step can be too long by many powers of ten, and only
-    tiny parts of it lower the norm. The root of the slope has neither trouble, so it is tried first.
+    tiny parts of it lower the norm. The root of the slope has neither trouble, so it goes first.
     """
     if start.slope > 0 and (length := _root_of_slope(probe, start, full)):
         return length

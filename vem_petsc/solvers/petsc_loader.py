@@ -27,7 +27,7 @@ def load_petsc() -> Any:
 @functools.cache
 def _import_petsc() -> Any:
     if world().size == 1:
-        # Without this, Open MPI starts a daemon for a lone process, which takes a third of a second.
+        # Without this, Open MPI takes a third of a second to start a daemon for a lone process.
         os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
     try:
         if importlib.util.find_spec("petsc4py") is None:

@@ -23,7 +23,8 @@ def shared_matrix(petsc: Any, matrix: SparseMatrix) -> Any:
     )
     if most > np.iinfo(petsc.IntType).max:
         raise VemError(
-            f"The matrix needs indices up to {most}, too many for this PETSc's {petsc.IntType.__name__}. "
+            f"The matrix needs indices up to {most}, too many for "
+            f"this PETSc's {petsc.IntType.__name__}. "
             "Use more ranks, or a PETSc configured with --with-64-bit-indices."
         )
 

@@ -3,7 +3,6 @@
 import functools
 import logging
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,7 @@ class NonlinearProblem:
     """An equation that is set up once and solved many times, as in time stepping.
 
     `F` is a residual, `F == 0` or `a == L`. `method` is `"newton"` or `"picard"`. `J` replaces the
-    Jacobian that is derived from `F`. `petsc_options` are PETSc's, without the dash; None is a flag.
+    Jacobian that is derived from `F`. `petsc_options` go without the dash; None is a flag.
     """
 
     def __init__(
@@ -47,22 +46,26 @@ class NonlinearProblem:
     ) -> None:
         if method not in _MOST_STEPS:
             raise VemError(f"There is no method {method!r}; choose 'newton' or 'picard'.")
-        if not isinstance(rtol, Real) or not 0 < rtol < 1:
+        if not isinstance(rtol, int | float) or not 0 < rtol < 1:
             raise VemError(f"rtol must lie between 0 and 1, but is {rtol!r}.")
         options, petsc = _checked_options(petsc_options), load_petsc()
         if petsc and "log_view" in options:
             petsc.Options()["log_view"] = options.pop("log_view")
             petsc.Log.begin()
-        self.u, self._method, self._stopwatch = u, method, Stopwatch(petsc)
+        self.u: Function = u
+        self._method: str = method
+        self._stopwatch: Stopwatch = Stopwatch(petsc)
         with self._stopwatch.phase("setup"):
             equation = Equation(F, u, J)
             if petsc is None:
                 require_one_rank(equation.space.mesh.comm)
             _announce(u, "Setting up %d DoFs", equation.space.num_dofs)
-            self._system = System(equation, checked_conditions(bcs, equation.space))
-            self._anchoring = Anchoring(self._system)
+            self._system: System = System(equation, checked_conditions(bcs, equation.space))
+            self._anchoring: Anchoring = Anchoring(self._system)
             limits = Limits(float(rtol), _MOST_STEPS[method])
-            self._engine = _new_engine(petsc, self._system, self._stopwatch, limits, options)
+            self._engine: Engine = _new_engine(
+                petsc, self._system, self._stopwatch, limits, options
+            )
 
     @property
     def snes(self) -> Any:
@@ -100,7 +103,8 @@ class NonlinearProblem:
             if loose := self._anchoring.loose_part(guess):
                 raise ConvergenceError(
                     "The problem is singular: any constant can be added to the solution on "
-                    f"{loose}. That connected part needs a Dirichlet condition, or a reaction or Robin term."
+                    f"{loose}. That connected part needs a Dirichlet "
+                    "condition, or a reaction or Robin term."
                 )
         with self._stopwatch.phase("solve"):
             return Strategy(system, self._engine, self._method, boundary, report).solve(guess)

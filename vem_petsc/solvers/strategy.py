@@ -74,7 +74,7 @@ class Strategy:
                 raise
 
     def _checked(self, solution: Array) -> Array:
-        """A negative coefficient can give a solution of the discrete equations, but a meaningless one."""
+        """With a negative coefficient the discrete equations may have a meaningless solution."""
         system = self._system
         system.set_state(solution)
         with self._engine.stopwatch.phase("assembly"):
@@ -168,7 +168,8 @@ class Strategy:
             failure += ' Monomial moments lose their digits on thin cells: try basis="orthonormal".'
         self._system.set_state(guess)
         if fault := self._fault():
-            return f"{fault}. Correct it, or start from a guess at which it is finite and positive. {failure}"
+            advice = "Correct it, or start from a guess at which it is finite and positive."
+            return f"{fault}. {advice} {failure}"
         if self._reached is not None:
             failure += (
                 " The problem may have no solution: raising the sources and boundary data in steps "

@@ -45,7 +45,8 @@ def cell_elements(
         entry = np.flatnonzero(~np.isfinite(elements.projectors))[0]
         cell = np.searchsorted(dofs.offsets, entry // elements.num_rows, side="right") - 1
         raise FormError(
-            f"At degree {degree} the polynomials of the cell at {frames.corner[cell].tolist()} cannot be "
+            f"At degree {degree} the polynomials of the cell at "
+            f"{frames.corner[cell].tolist()} cannot be "
             "told apart in double precision. Use a lower degree, or a cell of a simpler shape."
         )
     return elements

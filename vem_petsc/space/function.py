@@ -36,7 +36,7 @@ class Vector:
 
 
 class Function(PiecewisePolynomial):
-    """A function of the space, zero at first. In a form its value is Π_k u, its gradient Π_{k-1}∇u."""
+    """A function of the space, at first zero. In a form it is Π_k u, with gradient Π_{k-1}∇u."""
 
     def __init__(self, V: FunctionSpace, name: str = "u") -> None:
         if not isinstance(V, FunctionSpace):

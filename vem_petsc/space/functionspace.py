@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from numbers import Integral, Real
 
 import numpy as np
 import ufl
@@ -39,7 +38,7 @@ def functionspace(
     """
     if not isinstance(mesh, Mesh):
         raise FormError(f"functionspace needs a Mesh, not {type(mesh).__name__}: see read_mesh.")
-    if isinstance(degree, bool) or not isinstance(degree, Integral) or degree < 1:
+    if isinstance(degree, bool) or not isinstance(degree, int | np.integer) or degree < 1:
         raise FormError(
             f"The degree must be a whole number from 1, not {degree!r}. There is one family of "
             "scalar spaces, and vector spaces are not supported; for degree 0 see mesh.cell_field."
@@ -52,7 +51,7 @@ def functionspace(
             raise FormError(
                 f"There is no {name} {value!r}; choose from {', '.join(map(repr, choices))}."
             )
-    if not isinstance(stabilization_scale, Real) or not 0 < stabilization_scale < math.inf:
+    if not isinstance(stabilization_scale, int | float) or not 0 < stabilization_scale < math.inf:
         raise FormError(
             f"stabilization_scale must be a positive number, not {stabilization_scale!r}."
         )
@@ -114,7 +113,7 @@ class FunctionSpace(ufl.FunctionSpace):
 
     @cached_property
     def change(self) -> Change | None:
-        """From orthonormal moments to this space's; None if they are the same, as up to degree 2."""
+        """From orthonormal moments to this space's; None if those are the same."""
         if self.basis == "monomial" and self.degree > 2:
             return paper_change(self.geometry, self.numbering, self.degree)
         return None

@@ -24,7 +24,7 @@ class Entities(NamedTuple):
 
 
 class Numbering:
-    """An entity's DoFs are consecutive. A cell lists its vertices', edges', faces', then its own."""
+    """An entity's DoFs are consecutive. A cell lists those of lower dimensions first."""
 
     def __init__(self, part: MeshPart, comm: Communicator, degree: int) -> None:
         self.entities = _entities(part, degree)

@@ -10,7 +10,7 @@ from vem_petsc.forms.translation import slot_leaf
 from vem_petsc.space.geometry import geometry_of
 from vem_petsc.space.sampling import sample_at
 
-# Points this far outside, against the size of the mesh, are let in: files round to single precision.
+# Points this far outside, against the size of the mesh, are let in: files hold rounded points.
 _JUST_OUTSIDE = 2e-7
 
 # A point this close, against the size of the mesh, is on a vertex or facet but for rounding.
@@ -45,7 +45,8 @@ def values_at(function: Any, mesh: Any, points: Any) -> Array:
     indices, first = np.unique(found[:, 0], return_index=True)
     for i in np.setdiff1d(np.arange(len(x)), indices):
         raise VemError(
-            f"The point {x[i].tolist()} is outside the mesh, which lies between {lower.tolist()} and "
+            f"The point {x[i].tolist()} is outside the mesh, "
+            f"which lies between {lower.tolist()} and "
             f"{upper.tolist()} ({len(x) - len(indices)} of the {len(x)} points are outside)."
         )
     start = 0 if same else sum(map(len, lists[: comm.rank]))

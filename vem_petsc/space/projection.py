@@ -1,6 +1,5 @@
 """The cellwise L2 projection of an expression."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -33,7 +32,7 @@ def project(expression: Any, mesh: Mesh, degree: int) -> Any:
         raise FormError(
             f"Write project(expression, mesh, degree); the second argument was {mesh!r}."
         )
-    if isinstance(degree, bool) or not isinstance(degree, Integral) or degree < 0:
+    if isinstance(degree, bool) or not isinstance(degree, int | np.integer) or degree < 0:
         raise FormError(f"The degree of a projection is a whole number from 0, not {degree!r}.")
     expression = as_expression(expression, mesh)
     if expression.ufl_shape:
