@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.detection import extension, format_of
-from vem_petsc.io.formats.pvtu import restore_cell_order
+from vem_petsc.io.formats.detection import format_of
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.parallel.communicator import Communicator, world
@@ -27,10 +26,7 @@ def read_mesh(path: Any, *, merge_points: bool = False, cell_size: float | None 
     A file named .geo is a program, and is run. No other file is. Under mpirun all ranks call
     this: rank 0 reads, but for the pieces of a PVTU file, which all ranks share out.
     """
-    mesh = Mesh.from_data(read_data(path, cell_size, world()), merge_points)
-    if mesh.comm.size > 1 and extension(Path(mesh.source)) in (".pvtu", ".pvtp"):
-        restore_cell_order(mesh.part, mesh.comm)
-    return mesh
+    return Mesh.from_data(read_data(path, cell_size, world()), merge_points)
 
 
 def read_data(source: Any, cell_size: float | None, comm: Communicator) -> MeshData | None:

@@ -36,7 +36,9 @@ class Built(NamedTuple):
     """How warped each cell's worst face was before it was split, if any was."""
 
 
-def build(comm: Communicator, holder: list[MeshData | None], merge_points: bool) -> Built:
+def build(
+    comm: Communicator, holder: list[MeshData | None], merge_points: bool, keep_order: bool
+) -> Built:
     """The data is taken out of `holder`, so that its memory is freed as soon as it has served."""
     piece, groups = take_in(comm, holder.pop())
     source = piece.source
@@ -44,7 +46,10 @@ def build(comm: Communicator, holder: list[MeshData | None], merge_points: bool)
         piece, groups.tagged = join_equal_points(comm, piece, groups.tagged, merge_points)
     if comm.size > 1:
         piece = migrate(comm, piece, ranks_by_curve(comm, piece))
-    piece = along_curve(comm, piece)
+    if keep_order and comm.size == 1:
+        piece = piece.take(np.arange(piece.num_cells))
+    else:
+        piece = along_curve(comm, piece)
     topology, neighbours, notes = repaired(comm, piece := tidied(piece), groups, merge_points)
 
     ranks = ranks_by_graph(comm, topology.shells.cell_facets, neighbours.across)

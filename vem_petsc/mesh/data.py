@@ -51,6 +51,13 @@ class MeshData:
     point_pieces: Array | None = None
     """The piece that each point came from. Points of different pieces at one place are joined."""
 
+    cell_ids: Array | None = None
+    """Numbers that put the cells of all ranks in order, if they are not listed so."""
+
+    vertex_ids: Array | None = None
+    """Numbers that order the points. Those with one number, on any rank, are one vertex, and no
+    others are joined. If a number stands for two places, `point_pieces` decides instead."""
+
     @property
     def dim(self) -> int:
         return 2 if self.cell_faces is None else 3

@@ -8,6 +8,7 @@ from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.groups import Groups, collect_groups
+from vem_petsc.mesh.identifiers import cell_ids_of, with_vertex_ids
 from vem_petsc.mesh.piece import Piece
 from vem_petsc.mesh.plane import flattened
 from vem_petsc.mesh.validation import validated
@@ -18,17 +19,21 @@ def take_in(comm: Communicator, data: MeshData | None) -> tuple[Piece, Groups]:
     with comm.agreeing():
         data = None if data is None else validated(data)
     source, data = _completed(comm, data)
+    data = with_vertex_ids(comm, data)
     points = data.points
     if data.dim == 2 and points.shape[1] == 3:
         points = flattened(comm, points, used_points(data.loops, len(points)), source)
-    vertex_ids = comm.starts(len(points))[comm.rank] + np.arange(len(points))
-    cell_ids = comm.starts(data.num_cells)[comm.rank] + np.arange(data.num_cells)
+    vertex_ids, pieces = data.vertex_ids, np.zeros(len(points), np.int32)
+    if vertex_ids is None:
+        vertex_ids = comm.starts(len(points))[comm.rank] + np.arange(len(points))
+        pieces = _point_pieces(comm, data)
+    cell_ids = cell_ids_of(comm, data)
     groups, cell_groups = collect_groups(comm, data, vertex_ids)
     piece = Piece(
         source,
         points,
         vertex_ids,
-        _point_pieces(comm, data),
+        pieces,
         data.loops,
         data.cell_faces,
         cell_ids,

@@ -42,21 +42,28 @@ class Mesh(Symbolic):
         holder = [world().on_root(lambda: data_from_arguments(points, cells, *extras))]
         self._build(holder, merge_points)
 
-    def _build(self, holder: list[MeshData | None], merge_points: bool) -> None:
+    def _build(
+        self, holder: list[MeshData | None], merge_points: bool, keep_order: bool = False
+    ) -> None:
         self.comm = world()
-        self._built = built = build(self.comm, holder, merge_points)
+        self._built = built = build(self.comm, holder, merge_points, keep_order)
         self.part = built.part
         self.source = built.source
         self.num_vertices: int = built.num_vertices
         self.num_cells: int = self.comm.sum(self.part.num_cells)
 
     @classmethod
-    def from_data(cls, data: MeshData | None, merge_points: bool = False) -> Mesh:
-        """The mesh of every rank's piece, in rank order. A rank with no piece passes None."""
+    def from_data(
+        cls, data: MeshData | None, merge_points: bool = False, *, keep_order: bool = False
+    ) -> Mesh:
+        """The mesh of every rank's piece, in rank order. A rank with no piece passes None.
+
+        With `keep_order`, a single rank stores the cells as listed, and not sorted for locality.
+        """
         holder = [data]
         del data
         mesh = cls.__new__(cls)
-        mesh._build(holder, merge_points)
+        mesh._build(holder, merge_points, keep_order)
         return mesh
 
     @classmethod

@@ -1,5 +1,6 @@
 """Groups from the cell arrays in which other programs keep materials and boundary markers."""
 
+import math
 import re
 from collections.abc import Iterator
 
@@ -48,6 +49,20 @@ def stored_facets(fields: dict[str, Array]) -> Iterator[FacetGroup]:
         if len(offsets) == 0 or offsets[0] != 0:
             offsets = np.append(0, offsets)
         yield FacetGroup(match[3] or None, int(match[2]), Ragged(offsets, points))
+
+
+def as_written(data: dict[str, Array], fields: dict[str, Array]) -> None:
+    """Drop the arrays that `write` has derived, and give the others their shapes again."""
+    for name, values in list(data.items()):
+        shape = tuple(np.ravel(fields.get(SHAPE + name, ())).astype(np.int64).tolist())
+        width = math.prod(values.shape[1:])
+        if DERIVED + name in fields:
+            del data[name]
+        elif shape and min(shape) > 0 and math.prod(shape) == width:
+            data[name] = values.reshape(len(values), *shape)
+        elif shape in ((2,), (2, 2)) and width == 3 ** len(shape):
+            padded = values.reshape(len(values), *[3] * len(shape))
+            data[name] = padded[(slice(None), *map(slice, shape))]
 
 
 def members_by_tag(tags: Array) -> Iterator[tuple[int, Array]]:

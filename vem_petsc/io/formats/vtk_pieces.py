@@ -11,7 +11,7 @@ from vem_petsc.io.formats.text import DAMAGED, whole
 from vem_petsc.mesh.data import FacetGroup, MeshData
 from vem_petsc.mesh.mixed_cells import MixedCells, join
 from vem_petsc.mesh.standard_cells import Shape
-from vem_petsc.mesh.tag_arrays import REGION, groups_in, stored_facets, stored_groups
+from vem_petsc.mesh.tag_arrays import REGION, as_written, groups_in, stored_facets, stored_groups
 from vem_petsc.parallel.communicator import Communicator
 
 Piece = tuple[MixedCells, vtk.Grid]
@@ -36,9 +36,16 @@ def mesh_of(pieces: list[Piece], source: str, comm: Communicator) -> MeshData:
             cells.labels = _identifiers(cell_ids, len(cells.shapes))
             cells = cells.take(np.argsort(cells.labels, kind="stable"))
         data = cells.mesh_data(source, dim)
+        data.cell_ids = None if cell_ids is None else data.cell_labels
         grids = [grid for _, grid in pieces]
         data.facet_groups += _facet_regions(grids)
         _mark_pieces(data, grids)
+    notes = {
+        name: a for grid in grids for name, a in grid.field_data.items() if name.startswith("vem:")
+    }
+    as_written(
+        data.cell_data, {name: a for some in comm.allgather(notes) for name, a in some.items()}
+    )
     return data
 
 
@@ -100,14 +107,7 @@ def _mark_pieces(data: MeshData, grids: list[vtk.Grid]) -> None:
     """Say which points are to be joined: those with one number, or else those at one place."""
     if grids and all("vem:vertex_id" in grid.point_data for grid in grids):
         ids = [_identifiers(g.point_data["vem:vertex_id"], len(g.points)) for g in grids]
-        _, kept, new = np.unique(np.concatenate(ids), return_index=True, return_inverse=True)
-        # A filter such as ParaView's Clip makes up numbers for the points that it adds.
-        if np.array_equal(data.points[kept][new], data.points):
-            data.points = data.points[kept]
-            data.loops = Ragged(data.loops.offsets, new[data.loops.values])
-            for group in data.facet_groups:
-                group.facets = Ragged(group.facets.offsets, new[group.facets.values])
-            return
+        data.vertex_ids = np.concatenate(ids)
     pieces = [grid.point_data.get("piece", np.zeros(len(grid.points), np.int64)) for grid in grids]
     starts = offsets_of(np.array([piece.max(initial=0) + 1 for piece in pieces], np.int64))
     if starts[-1] > 1:

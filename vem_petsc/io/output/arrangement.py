@@ -7,8 +7,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.io.output.grid import Faces, Grid
+from vem_petsc.mesh.identifiers import Sorter
 from vem_petsc.parallel.communicator import Communicator
-from vem_petsc.parallel.router import Router
 
 
 class Stretch(NamedTuple):
@@ -18,27 +18,6 @@ class Stretch(NamedTuple):
     name: str
     total: int
     rows: Array
-
-
-class Sorter:
-    """Collective. Deals rows out in the order of their keys, keeping one row for each key."""
-
-    def __init__(self, comm: Communicator, keys: Array) -> None:
-        span = int(comm.max(keys.max(initial=0))) // comm.size + 1
-        self._router = Router(comm, keys // span)
-        _, self._kept, new = np.unique(
-            self._router.send(keys), return_index=True, return_inverse=True
-        )
-        starts = comm.starts(len(self._kept))
-        self.total = int(starts[-1])
-        self.positions = self._router.reply(new + starts[comm.rank])
-        """Where each row that was given comes among all."""
-
-    def rows(self, values: Array) -> Array:
-        return self._router.send(values)[self._kept]
-
-    def ragged(self, rows: Ragged) -> Ragged:
-        return self._router.send_ragged(rows).take(self._kept)
 
 
 class Arrangement:

@@ -148,7 +148,16 @@ def _polygon_types(points: Array, loops: Ragged) -> Array:
 
 def positively_oriented(points: Array, corners: Array) -> Array:
     """The corners of triangles or tetrahedra, swapped where the volume is negative."""
-    inverted = np.linalg.det(points[corners[:, 1:]] - points[corners[:, :1]]) < 0
+    inverted = signed_volumes(points, corners) < 0
     corners = corners.copy()
     corners[inverted, :2] = corners[inverted, 1::-1]
     return corners
+
+
+def signed_volumes(points: Array, corners: Array) -> Array:
+    """Twice the area of each triangle, or six times the volume of each tetrahedron."""
+    origins = points[corners[:, 0]]
+    a, b, *c = (points[corner] - origins for corner in corners.T[1:])
+    if c:
+        return np.einsum("ij,ij->i", np.cross(a, b), c[0])
+    return a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]

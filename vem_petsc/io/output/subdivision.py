@@ -7,14 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of
+from vem_petsc.element.shadows import NEGLIGIBLE_SHARE
+from vem_petsc.element.simplices import Simplices, triangulate
 from vem_petsc.errors import FormError
 from vem_petsc.forms.coefficients import as_expression
 from vem_petsc.forms.translation import quote, translate
-from vem_petsc.io.output.arrangement import Sorter
-from vem_petsc.io.output.grid import Grid, add_cell_arrays, in_three_dimensions, positively_oriented
+from vem_petsc.io.output.grid import (
+    Grid,
+    add_cell_arrays,
+    in_three_dimensions,
+    positively_oriented,
+    signed_volumes,
+)
+from vem_petsc.mesh.identifiers import Sorter, scrambled
 from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.part import MeshPart
 from vem_petsc.mesh.standard_cells import Shape
-from vem_petsc.space.geometry import geometry_of
+from vem_petsc.space.geometry import Geometry, geometry_of
 from vem_petsc.space.sampling import sample_at, update_ghosts
 
 _BLOCK_POINTS = 1 << 16
@@ -54,11 +63,11 @@ def lattice(dim: int, parts: int) -> tuple[Array, Array]:
 def subdivided(points: Array, ids: Array, corners: Array, cells: Array, parts: int) -> Subdivision:
     """Cut the simplices `points[corners]` of the rising `cells`. `ids` tell the points apart."""
     weights, small = lattice(corners.shape[1] - 1, parts)
-    keys = _scrambled(ids)
+    keys = scrambled(ids)
     # With corners in one order everywhere, the copies of a point agree to the last bit.
     corners = np.take_along_axis(corners, np.argsort(keys[corners], axis=1), axis=1)
     point_keys = keys[corners] @ weights.T.astype(np.uint64)
-    in_cell = point_keys + _scrambled(~cells.astype(np.int64))[:, None]
+    in_cell = point_keys + scrambled(~cells.astype(np.int64))[:, None]
     _, first, new = np.unique(in_cell.ravel(), return_index=True, return_inverse=True)
     order = np.argsort(first)
     simplex, node = np.divmod(first[order], len(weights))
@@ -75,24 +84,43 @@ def subdivided(points: Array, ids: Array, corners: Array, cells: Array, parts: i
     )
 
 
-def _scrambled(ids: Array) -> Array:
-    """SplitMix64: different numbers, whose small sums do not meet by chance."""
-    bits = (ids.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    return bits ^ (bits >> np.uint64(31))
-
-
 def subdivided_cells(mesh: Mesh, parts: int) -> Subdivision:
     """Collective."""
-    with mesh.comm.agreeing():
-        offsets, corners, points = geometry_of(mesh).cells.simplices
-    inner = len(points) - len(mesh.part.points)
-    ids = np.append(
-        mesh.part.vertex_ids, ~(mesh.comm.starts(inner)[mesh.comm.rank] + np.arange(inner))
+    part, comm = mesh.part, mesh.comm
+    with comm.agreeing():
+        geometry = geometry_of(mesh)
+        is_plain = mesh.dim == 2 or geometry.is_simplicial
+        offsets, corners, points = geometry.cells.simplices if is_plain else _cones(geometry)
+    inner = len(points) - len(part.points)
+    ids = np.append(part.vertex_ids, ~(comm.starts(inner)[comm.rank] + np.arange(inner)))
+    cells = np.repeat(np.arange(part.num_cells), np.diff(offsets))
+    return subdivided(points, ids, corners, cells, parts)
+
+
+def face_triangles(part: MeshPart, uses: Array) -> Ragged:
+    """For these values of `cell_facets`, the outward triangles, as rows of three points."""
+    offsets, corners, _ = triangulate(part.points, part.facets.take(part.cell_facets.values[uses]))
+    inward = np.repeat(part.facet_signs[uses] < 0, np.diff(offsets))
+    return Ragged(offsets, np.where(inward[:, None], corners[:, ::-1], corners))
+
+
+def _cones(geometry: Geometry) -> Simplices:
+    """Cones from the centroid in each cell that is star-shaped about it, else the usual split.
+
+    The usual split has fewer tetrahedra, but they do not match from one cell to the next.
+    """
+    part, (usual, frames) = geometry.part, geometry.cells
+    triangles = face_triangles(part, np.arange(len(part.facet_signs)))
+    offsets = triangles.offsets[part.cell_facets.offsets]
+    cells = np.repeat(np.arange(part.num_cells), np.diff(offsets))
+    points = np.concatenate([usual.points, frames.corner + frames.centre])
+    cones = np.column_stack([len(usual.points) + cells, triangles.values])
+    has_apex = np.diff(offsets) > 4
+    has_apex[cells[signed_volumes(points, cones) < -NEGLIGIBLE_SHARE * frames.measure[cells]]] = (
+        False
     )
-    cells = np.repeat(np.arange(mesh.part.num_cells), np.diff(offsets))
-    return subdivided(points, ids, corners[: len(cells)], cells, parts)
+    both = Ragged.join([Ragged(usual.offsets, usual.corners), Ragged(offsets, cones)])
+    return Simplices(*both.take(np.arange(part.num_cells) + part.num_cells * has_apex), points)
 
 
 def sampled(expression: Any, mesh: Mesh, cells: Array, x: Array) -> Array:
@@ -125,7 +153,7 @@ def subdivided_grid(mesh: Mesh, fields: dict[str, Any], parts: int) -> Grid:
         comm.starts(count)[comm.rank] + np.arange(count),
         np.full(count, Shape.TRIANGLE if mesh.dim == 2 else Shape.TETRAHEDRON, np.uint8),
         Ragged.from_table(positively_oriented(fine.points, fine.simplices)),
-        cell_data={"vem:parent": parent_ids},
+        cell_data={"parent_cell": parent_ids},
     )
     for name, value in fields.items():
         grid.point_data[name] = in_three_dimensions(

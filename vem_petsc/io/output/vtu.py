@@ -88,6 +88,10 @@ def _write_array(file: BinaryIO, stretches: Iterator[Stretch]) -> None:
     size = first.total * math.prod(first.rows.shape[1:]) * dtype.itemsize
     tuples = f' NumberOfTuples="{first.total}"' if first.section == "FieldData" else ""
     attributes = array_attributes(first.name, first.rows)
+    if size == 0:
+        # meshio fails on a compressed array of no blocks.
+        file.write(f'<DataArray {attributes}{tuples} format="ascii">\n</DataArray>\n'.encode())
+        return
     file.write(f'<DataArray {attributes}{tuples} format="binary">\n'.encode())
     # The header lists the sizes of the compressed blocks, and so is filled in after them.
     header = np.zeros(3 + -(-size // _BLOCK), "<u8")

@@ -1,0 +1,128 @@
+"""Polyhedra on 3D axes. They are drawn anew for each view, so that the picture can be turned."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgb
+from scipy import ndimage
+
+from vem_petsc.arrays import Array
+from vem_petsc.plotting.colours import EDGE_COLOUR, edge_style
+from vem_petsc.plotting.raster import Pixels, rasterize
+from vem_petsc.plotting.surface import Surface
+
+_SAMPLES = 3
+_MOST_SAMPLES = 12_000_000
+
+# To the right, up and towards the viewer.
+_LIGHT = np.array([-0.22, 0.66, 0.72])
+_AMBIENT = 0.72
+
+
+def draw_solid(ax: Any, surface: Surface, edges: bool, **colours: Any) -> Any:
+    lower, upper = surface.points.min(axis=0), surface.points.max(axis=0)
+    artist = Solid(surface, edges, **colours)
+    ax.add_collection(artist, autolim=False)
+    ax.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), zlim=(lower[2], upper[2]))
+    ax.set_box_aspect(upper - lower, zoom=1.05)
+    ax.set_axis_off()
+    return artist
+
+
+class Solid(PolyCollection):
+    def __init__(self, surface: Surface, edges: bool, **colours: Any) -> None:
+        super().__init__([], **colours)
+        self._surface, self._with_edges = surface, edges
+        self.set_array(surface.values)
+        a, b, c = (surface.points[corner] for corner in surface.triangles.T)
+        normals = np.cross(b - a, c - a)
+        self._normals = normals / np.linalg.norm(normals, axis=1)[:, None].clip(1e-300)
+
+    def do_3d_projection(self) -> float:
+        return 0.0
+
+    def draw(self, renderer: Any) -> None:
+        ax: Any = self.axes
+        box, scale = ax.figure.bbox, renderer.get_image_magnification()
+        projected = (
+            np.column_stack([self._surface.points, np.ones(len(self._surface.points))]) @ ax.M.T
+        )
+        projected = projected[:, :3] / projected[:, 3:]
+        screen = ax.transData.transform(projected[:, :2])
+        lower = np.floor(np.maximum(screen.min(axis=0) - 2, box.min))
+        width, height = np.ceil(
+            (np.minimum(screen.max(axis=0) + 2, box.max) - lower) * scale
+        ).astype(int)
+        if not self.get_visible() or min(width, height) <= 0:
+            return
+        samples = int(np.clip(np.sqrt(_MOST_SAMPLES / (width * height)), 1, _SAMPLES))
+        points = np.column_stack([(screen - lower) * scale * samples, projected[:, 2]])
+        shares = np.ma.filled(self.norm(self._surface.values), np.nan)
+        pixels = rasterize(
+            points, shares, self._surface.triangles, width * samples, height * samples
+        )
+        image = self._painted(pixels, renderer.points_to_pixels(1.0) * scale * samples)
+        context = renderer.new_gc()
+        renderer.draw_image(context, *lower, _averaged(image, samples))
+        context.restore()
+        self.stale = False
+
+    def _painted(self, pixels: Pixels, point: float) -> Array:
+        """Colours multiplied by their opacity, and the opacity. `point` is in pixels."""
+        covered = pixels.triangles >= 0
+        image = self.cmap(pixels.values, bytes=True).astype(np.float32)
+        image[np.isnan(pixels.values), :3] = 255
+        image[..., :3] *= (self._brightness()[pixels.triangles] * _openness(pixels))[..., None]
+        image[..., 3] = 255
+        image[~covered] = 0
+        if self._with_edges and covered.any():
+            faces = np.where(covered, self._surface.faces[pixels.triangles], -1).astype(np.int32)
+            spacing = np.sqrt(covered.sum() / np.count_nonzero(np.bincount(faces[covered])))
+            width, opacity = edge_style(spacing / point)
+            size = max(1, round(width * point))
+            lines = _borders(faces, size)
+            opacity *= min(1.0, width * point / size)
+            image[lines] += opacity * (255 * np.array([*to_rgb(EDGE_COLOUR), 1]) - image[lines])
+        return image
+
+    def _brightness(self) -> Array:
+        ax: Any = self.axes
+        up, round_ = np.radians([ax.elev, ax.azim])
+        towards = np.array([np.cos(up) * np.cos(round_), np.cos(up) * np.sin(round_), np.sin(up)])
+        right = np.array([-np.sin(round_), np.cos(round_), 0.0])
+        light = _LIGHT @ [right, np.cross(towards, right), towards]
+        facing = (self._normals @ light) * np.sign(self._normals @ towards)
+        return (_AMBIENT + (1 - _AMBIENT) * (facing / 0.85).clip(-0.4, 1)).astype(np.float32)
+
+
+def _borders(faces: Array, size: int) -> Array:
+    lines = np.zeros(faces.shape, bool)
+    lines[1:] = faces[1:] != faces[:-1]
+    lines[:, 1:] |= faces[:, 1:] != faces[:, :-1]
+    return ndimage.maximum_filter(lines, size) if size > 1 else lines
+
+
+def _openness(pixels: Pixels) -> Array:
+    """Less than 1 where a pixel lies deeper than those around it, as hollows get less light."""
+    covered = pixels.triangles >= 0
+    if not covered.any():
+        return np.ones(covered.shape, np.float32)
+    near, far = pixels.depths.min(), pixels.depths[covered].max()
+    depths = np.where(covered, (pixels.depths - near) / (far - near or 1.0), 0).astype(np.float32)
+
+    def blurred(array: Array) -> Array:
+        size = max(covered.shape) // 24 + 1
+        return ndimage.uniform_filter(ndimage.uniform_filter(array, size), size)
+
+    weights = blurred(covered.astype(np.float32)).clip(1e-3)
+    # Near the outline the surroundings are all on one side, and say nothing of hollows.
+    excess = (depths - blurred(depths) / weights) * (10 * weights - 9).clip(0) ** 4
+    return 1 - (5 * excess).clip(0, 0.2)
+
+
+def _averaged(image: Array, samples: int) -> Array:
+    mean = sum(image[i::samples, j::samples] for i in range(samples) for j in range(samples))
+    mean = np.asarray(mean) / samples**2
+    mean[..., :3] *= 255 / mean[..., 3:].clip(1e-3)
+    return mean.round().clip(0, 255).astype(np.uint8)

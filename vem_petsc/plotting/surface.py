@@ -1,0 +1,109 @@
+"""The triangles to be drawn, with their values, collected on rank 0."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vem_petsc.arrays import Array, Ragged
+from vem_petsc.errors import VemError
+from vem_petsc.io.output.grid import smallest_regions
+from vem_petsc.io.output.subdivision import (
+    Subdivision,
+    face_triangles,
+    sampled,
+    subdivided,
+    subdivided_cells,
+)
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.plane import bounds
+
+# Triangles are cut until there are about this many: each is then a few pixels wide.
+_WANTED_TRIANGLES = 60_000
+_MOST_PARTS = 48
+
+# The cut takes what lies beyond this share of the box in all three directions, towards the viewer.
+_CUT = 0.42
+
+
+class Surface(NamedTuple):
+    points: Array
+    values: Array
+    """At the points: the expression, or for a bare mesh the position of the cell's region."""
+    triangles: Array
+    faces: Array
+    """In 3D, a number for each triangle's polygon."""
+    edges: Array
+    """In 2D, the ends of the cells' edges, of shape (n, 2, 2)."""
+
+
+def region_names(mesh: Mesh) -> list[str]:
+    return [name for name, region in mesh.regions.items() if region.dim == mesh.dim]
+
+
+def surface_of(mesh: Mesh, expression: Any, cut: Any) -> Surface | None:
+    """Collective. In 2D all cells; in 3D the faces that the cut leaves in the open."""
+    part, faces, edges = mesh.part, np.zeros(0, np.int64), np.zeros((0, 2, 2))
+    if mesh.dim == 2:
+        count = len(part.cell_vertices.values) - 2 * part.num_cells
+        fine = subdivided_cells(mesh, _parts(mesh, expression, count))
+        edges = part.points[part.facets.values.reshape(-1, 2)]
+    else:
+        fine, faces = _open_faces(mesh, expression, _kept_cells(mesh, cut))
+    if expression is None:
+        values = smallest_regions(mesh, region_names(mesh))[fine.point_cells].astype(np.float64)
+    else:
+        values = sampled(expression, mesh, fine.point_cells, fine.points)
+    triangles = fine.simplices + mesh.comm.starts(len(values))[mesh.comm.rank]
+    shares = mesh.comm.gather(Surface(fine.points, values, triangles, faces, edges))
+    return Surface(*map(np.concatenate, zip(*shares, strict=True))) if shares else None
+
+
+def _parts(mesh: Mesh, expression: Any, triangles: int) -> int:
+    if expression is None:
+        return 1
+    parts = round((_WANTED_TRIANGLES / mesh.comm.sum(triangles)) ** 0.5)
+    return int(np.clip(parts, 1, _MOST_PARTS))
+
+
+def _kept_cells(mesh: Mesh, cut: bool | Callable[[Array], Any]) -> Array:
+    part, comm = mesh.part, mesh.comm
+    centres = _row_means(part.cell_vertices, part.points)
+    if callable(cut):
+        with comm.agreeing():
+            removed = np.asarray(cut(centres.T.copy()))
+            if removed.dtype != bool or removed.shape != (len(centres),):
+                raise VemError(
+                    f"Given x of shape {centres.T.shape}, cut must return {len(centres)} truth "
+                    f"values, but returned {removed.dtype} of shape {removed.shape}."
+                )
+        if not comm.any(not removed.all()):
+            raise VemError("cut removes every cell. It must be true only where cells are to go.")
+        return ~removed
+    lower, upper = bounds(comm, part.points)
+    shares = (centres - lower) / (upper - lower)
+    # The viewer stands at high x, low y and high z, as is usual in Matplotlib.
+    shares[:, 1] = 1 - shares[:, 1]
+    kept = ~(shares > _CUT).all(axis=1)
+    return kept if cut and comm.any(kept.any()) else np.ones(len(kept), bool)
+
+
+def _row_means(rows: Ragged, points: Array) -> Array:
+    cells = rows.row_of_values()
+    sums = [np.bincount(cells, x[rows.values], rows.num_rows()) for x in points.T]
+    return np.column_stack(sums) / rows.sizes()[:, None]
+
+
+def _open_faces(mesh: Mesh, expression: Any, kept: Array) -> tuple[Subdivision, Array]:
+    """Faces between ranks count as open too: the cells on either side hide them."""
+    part = mesh.part
+    cells = part.cell_facets.row_of_values()
+    uses = np.flatnonzero(kept[cells])
+    facets = part.cell_facets.values[uses]
+    uses = uses[np.bincount(facets)[facets] == 1]
+    triangles = face_triangles(part, uses)
+    use = triangles.row_of_values()
+    parts = _parts(mesh, expression, len(use))
+    fine = subdivided(part.points, part.vertex_ids, triangles.values, cells[uses][use], parts)
+    first = mesh.comm.starts(len(uses))[mesh.comm.rank]
+    return fine, np.repeat(use + first, parts**2)
