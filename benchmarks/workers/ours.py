@@ -1,0 +1,142 @@
+"""This package's side of the benchmarks."""
+
+import math
+import re
+from pathlib import Path
+
+import problem
+import ufl
+from common import best_candidate, coarsest, fastest, serve, timing
+from meshes import load
+
+import vem_petsc as vem
+from vem_petsc.assembly.integrator import Integrator
+from vem_petsc.forms.compiler import compile_form
+from vem_petsc.parallel.communicator import world
+
+
+def peak_bytes():
+    """`getrusage` would count the memory of the process that started this one."""
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def laplace(space):
+    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+    return ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx
+
+
+def paper(mesh, degree, solution="paper"):
+    space, exact = vem.functionspace(mesh, degree), problem.exact_solution(mesh, solution)
+    u = vem.Function(space)
+    operator, source = problem.forms(u, ufl.TestFunction(space), exact, degree)
+    bcs = [vem.dirichletbc(space, 0.0)]
+    return vem.NonlinearProblem(operator - source, u, bcs, rtol=problem.RTOL), exact
+
+
+def outcome(u, exact, report, solution):
+    mesh, space = u.function_space.mesh, u.function_space
+    error = vem.errornorm(exact, u, degree=problem.error_degree(space.degree))
+    size = math.sqrt(30.0**-mesh.dim if solution == "paper" else 2.0**-mesh.dim / 4)
+    return report.timings | {
+        "steps": report.iterations,
+        "iterations": report.linear_iterations,
+        "error": error,
+        "relative error": error / size,
+        "cells": mesh.num_cells,
+        "dofs": space.num_dofs,
+    }
+
+
+def solved(make_mesh, degree, solution="paper"):
+    result, comm = {}, world()
+    comm.barrier()
+    with timing(result, "mesh seconds"):
+        mesh = make_mesh()
+        comm.barrier()
+    with timing(result, "seconds"):
+        equation, exact = paper(mesh, degree, solution)
+        report = equation.solve()
+        comm.barrier()
+    result["peak bytes"] = comm.allgather(peak_bytes())
+    return result | outcome(equation.u, exact, report, solution)
+
+
+def grid(dim, cell, n):
+    if cell == "voronoi":
+        return vem.voronoi_mesh(n**dim, dim=dim)
+    return vem.grid_mesh([n] * dim, cell=cell)
+
+
+def on_grid(dim, cell, n, degree, solution):
+    solved(lambda: grid(dim, cell, 2), degree, solution)
+    return fastest(lambda: solved(lambda: grid(dim, cell, n), degree, solution))
+
+
+def search(dim, candidates, solution, target, most_seconds):
+    def best_of(cell, degree):
+        def run(n):
+            return solved(lambda: grid(dim, cell, n), degree, solution)
+
+        return coarsest(run, degree, target, most_seconds)
+
+    return best_candidate(best_of, candidates)
+
+
+def whole_solve(path, small_path, degree):
+    """The small mesh loads every library and kernel, and is neither timed nor weighed."""
+    imports = solved(lambda: load(small_path), degree)["peak bytes"]
+    result = solved(lambda: load(path), degree)
+    above = max(peak - base for peak, base in zip(result["peak bytes"], imports, strict=True))
+    result |= {"bytes above imports": above, "peak bytes": max(result["peak bytes"])}
+    return result if world().rank == 0 else None
+
+
+def poisson(mesh, degree):
+    space, exact = vem.functionspace(mesh, degree), problem.exact_solution(mesh, "sine")
+    u, source = vem.Function(space), -ufl.div(ufl.grad(exact)) * ufl.TestFunction(space) * ufl.dx
+    bcs = [vem.dirichletbc(space, 0.0)]
+    equation = vem.NonlinearProblem(laplace(space) == source, u, bcs, rtol=1e-8)
+    report = equation.solve()
+    kind = equation.snes.getKSP().getPC().getType()
+    return outcome(u, exact, report, "sine") | {"preconditioner": kind}
+
+
+def iterations(path, degrees):
+    mesh = load(path)
+    results = {f"k={degree}": poisson(mesh, degree) for degree in degrees}
+    return results if world().rank == 0 else None
+
+
+def local_matrices(path, degree):
+    """A mesh keeps its geometry, so that each pass gets a new one."""
+
+    def locally():
+        mesh, result = load(path), {}
+        with timing(result, "seconds"):
+            with timing(result, "space"):
+                space = vem.functionspace(mesh, degree)
+                result["local dofs"] = len(space.weights)
+            integrator = Integrator(mesh, space, compile_form(laplace(space)).integrals[0])
+            for _ in integrator.each_block(lambda patch: patch.matrices()):
+                pass
+        return result
+
+    def globally():
+        mesh, result = load(path), {}
+        with timing(result, "seconds"):
+            space = vem.functionspace(mesh, degree)
+            matrix = vem.assemble(laplace(space))
+        u, (x, product) = vem.Function(space), matrix.createVecs()
+        u.interpolate(ufl.SpatialCoordinate(mesh)[0])
+        x.array[:] = u.x.array
+        matrix.mult(x, product)
+        matrix.destroy()
+        return result | {"energies": [x.dot(product)]}
+
+    globally()
+    assembled = fastest(globally)
+    return fastest(locally) | {"assembled": assembled["seconds"], "energies": assembled["energies"]}
+
+
+if __name__ == "__main__":
+    serve(on_grid, search, whole_solve, iterations, local_matrices)
