@@ -14,10 +14,9 @@ import vem_petsc as vem
 
 SPACES = {
     "paper": {"basis": "monomial", "stabilization": "dofi"},
-    "dofi": {"stabilization": "dofi"},
     "default": {},
-    "default × 0.5": {"stabilization_scale": 0.5},
-    "default × 2": {"stabilization_scale": 2.0},
+    "default × ¼": {"stabilization_scale": 0.25},
+    "default × 4": {"stabilization_scale": 4.0},
 }
 
 
@@ -46,21 +45,28 @@ def chevrons(n: int) -> vem.Mesh:
     return vem.Mesh(points, first + np.array([0, 1, 2, 2, 1, 0]) * (n + 1) + [0, 0, 0, 1, 1, 1])
 
 
-def ratios(mesh: vem.Mesh, degree: int, anisotropy: float, **space: object) -> tuple[float, float]:
+def ratios(
+    mesh: vem.Mesh, degree: int, anisotropy: float, spaces: list[dict]
+) -> list[tuple[float, float]]:
+    """The L2 and H1 ratios, for each set of arguments of `functionspace`."""
     x = ufl.SpatialCoordinate(mesh)
     exact = math.prod(ufl.sin(ufl.pi * each) for each in x) / 2
-    strong = np.array([0.8, 0.6, 0.0][: mesh.dim])
-    K = vem.Constant(mesh, np.eye(mesh.dim) + (anisotropy - 1) * np.outer(strong, strong))
-    V = vem.functionspace(mesh, degree, **space)
-    u, v = vem.Function(V), ufl.TestFunction(V)
-    f = -ufl.div(K * ufl.grad(exact) / (1 + exact) ** 2)
-    F = ufl.dot(K * ufl.grad(u), ufl.grad(v)) / (1 + u) ** 2 * ufl.dx - f * v * ufl.dx
-    vem.solve(F == 0, u, bcs=[vem.dirichletbc(V, 0.0)])
-
     gap = ufl.grad(exact) - vem.project(ufl.grad(exact), mesh, degree - 1)
     best_h1 = math.sqrt(vem.assemble(ufl.dot(gap, gap) * ufl.dx(degree=2 * degree + 6)))
     best_l2 = vem.errornorm(exact, vem.project(exact, mesh, degree))
-    return vem.errornorm(exact, u) / best_l2, vem.errornorm(exact, u, "H1") / best_h1
+
+    strong = np.array([0.8, 0.6, 0.0][: mesh.dim])
+    K = vem.Constant(mesh, np.eye(mesh.dim) + (anisotropy - 1) * np.outer(strong, strong))
+    # (f, Π_k v) sees only Π_k f, which is computed once for all the spaces.
+    f = vem.project(-ufl.div(K * ufl.grad(exact) / (1 + exact) ** 2), mesh, degree)
+    results = []
+    for arguments in spaces:
+        V = vem.functionspace(mesh, degree, **arguments)
+        u, v = vem.Function(V), ufl.TestFunction(V)
+        F = ufl.dot(K * ufl.grad(u), ufl.grad(v)) / (1 + u) ** 2 * ufl.dx - f * v * ufl.dx
+        vem.solve(F == 0, u, bcs=[vem.dirichletbc(V, 0.0)])
+        results.append((vem.errornorm(exact, u) / best_l2, vem.errornorm(exact, u, "H1") / best_h1))
+    return results
 
 
 def main() -> None:
@@ -70,7 +76,7 @@ def main() -> None:
     for dim, degree in [(2, 1), (2, 2), (2, 3), (2, 4), (3, 1), (3, 2), (3, 3)]:
         for name, mesh in list(meshes(dim, degree).items())[: 1 if only_voronoi else None]:
             for anisotropy in (1,) if only_voronoi else (1, 100):
-                pairs = [ratios(mesh, degree, anisotropy, **space) for space in SPACES.values()]
+                pairs = ratios(mesh, degree, anisotropy, list(SPACES.values()))
                 entries = " | ".join(f"{l2:.2f} / {h1:.2f}" for l2, h1 in pairs)
                 print(f"| {name} | {anisotropy} | {dim} | {degree} | {entries} |", flush=True)
 

@@ -58,6 +58,10 @@ class Engine:
         """An approximate inverse of the matrix, applied to a residual."""
         raise NotImplementedError
 
+    def is_users_linear_solver(self) -> bool:
+        """Whether the user chose it, so that its failure ends the solve."""
+        return False
+
     def destroy(self) -> None:
         """Free what the garbage collector cannot free at once."""
 

@@ -92,17 +92,31 @@ class Iteration:
         if not math.isfinite(self._layout.norm(self._residual)):
             raise Breakdown("the residual is not finite")
         self._assemble(guess, stage.shift)
-        if self._is_lifting:
-            self._residual += system.lifting(change)
-        self.state = guess.copy()
+        self._guess_boundary = guess[system.own_fixed]
+        self._lifting = system.lifting(change) if self._is_lifting else 0.0
+        self._residual += self._lifting
+        self.state = self.with_boundary_data(guess)
         """The latest iterate."""
-        self.state[system.own_fixed] = stage.boundary[: len(system.own_fixed)]
         self._evaluated_at = self._assembled_at = self.state
+        self._first_norm = self._layout.norm(self._residual)
+
+    def with_boundary_data(self, state: Array) -> Array:
+        pinned, fixed = state.copy(), self._system.own_fixed
+        pinned[fixed] = self.stage.boundary[: len(fixed)]
+        return pinned
 
     def residual(self, state: Array) -> Array:
         if self._differs(state, self._evaluated_at):
             self._evaluated_at, self._residual = state.copy(), self._evaluate(state)
         return self._residual
+
+    def residual_nearby(self, state: Array) -> Array:
+        """For finite differences: the function whose Jacobian the present step uses."""
+        if not self._is_lifting or len(self.norms) > 1:
+            return self.residual(state)
+        unlifted = state.copy()
+        unlifted[self._system.own_fixed] = self._guess_boundary
+        return self._evaluate(unlifted) + self._lifting
 
     def linearize(self, state: Array) -> float:
         """Assemble the matrix, and give the relative tolerance for solving with it."""
@@ -164,6 +178,15 @@ class Iteration:
             raise Breakdown("the residual has stopped falling")
         return False
 
+    def verify(self, state: Array, method: str) -> None:
+        """Accept the answer of a method that has a test of its own, if the residual bears it out."""
+        if not self.norms:
+            self._record(self._first_norm)
+        self._record(self._layout.norm(self.residual(state)))
+        self.state = state
+        if not self.norms[-1] <= self._target():
+            raise Breakdown(f"{method} stopped before the residual had fallen to the tolerance")
+
     def _record(self, norm: float) -> None:
         report = self._report
         if self.norms or not report.residuals:
@@ -183,7 +206,7 @@ class Iteration:
         """
         rtol, size, norm = self.stage.rtol, self._size(self.state), self.norms[-1]
         if len(self.norms) == 1:
-            jacobi_step = self._layout.norm(residual / self._diagonal)
+            jacobi_step = self._layout.norm(residual / self.diagonal)
             return not self._is_lifting and jacobi_step <= _ROUNDING * size
         is_noise = (
             self.norms[-2] / 2 < norm <= _MOST_ROUNDING * self._residual_scale()
@@ -201,7 +224,7 @@ class Iteration:
 
     def _residual_scale(self) -> float:
         """The size of the terms that cancel in the residual."""
-        return self._layout.norm(self._diagonal * self.state)
+        return self._layout.norm(self.diagonal * self.state)
 
     def _target(self) -> float:
         floor = _ROUNDING * self._residual_scale()
@@ -209,8 +232,10 @@ class Iteration:
 
     def _forcing(self) -> float:
         """The linear solver's tolerance: Eisenstat and Walker's, but no finer than is needed."""
-        if not self.norms or self._is_refining or self.stage.one_step:
+        if self._is_refining or self.stage.one_step:
             return _FIRST_FORCING**2 if self.stage.one_step else _FIRST_FORCING
+        if not self.norms:
+            return max(_MARGIN * self.stage.rtol, _TIGHTEST_FORCING)
         enough = max(_MARGIN * self._target() / self.norms[-1], _TIGHTEST_FORCING)
         if self._system.equation.is_linear:
             return min(enough, 0.1)
@@ -236,6 +261,6 @@ class Iteration:
             self._engine.note_new_matrix()
         if self._system.comm.any(not is_finite):
             raise Breakdown("the Jacobian is not finite")
-        self._diagonal = self._system.matrix.diagonal()
-        if self._system.comm.any(not self._diagonal.all()):
+        self.diagonal = self._system.matrix.diagonal()
+        if self._system.comm.any(not self.diagonal.all()):
             raise Breakdown("the Jacobian has a zero on its diagonal")

@@ -36,7 +36,7 @@ class PetscEngine(Engine):
         self._state, self._residual = (new_vector(petsc, system.layout) for _ in range(2))
         self._iteration: Any = None
         self._failure: Breakdown | None = None
-        self._is_uncounted = False
+        self._is_uncounted = self._is_finished = self._is_linearizing = False
         self._default_steps = limits.max_steps
         self.shortens_steps = options.get("snes_type", "newtonls") == "newtonls"
         self.shortens_steps &= "snes_linesearch_type" not in options
@@ -51,7 +51,7 @@ class PetscEngine(Engine):
         snes, options, engine = self.snes, self._options, weakref.proxy(self)
         snes.setOptionsPrefix(options.prefix)
         snes.setFunction(lambda _, x, f: engine._on_residual(x, f), self._residual)
-        snes.setJacobian(lambda _, x, a, b: engine._on_jacobian(x), self._matrix)
+        snes.setJacobian(lambda _, x, a, b: engine._on_jacobian(x, a), self._matrix)
         snes.setConvergenceTest(lambda *_: engine._on_iterate())
         snes.setTolerances(rtol=limits.rtol, atol=0.0, max_it=limits.max_steps)
         options.suggest(_NEVER_REBUILD | {"snes_max_funcs": 10**9})
@@ -62,7 +62,7 @@ class PetscEngine(Engine):
             self._petsc, self.system, ksp, self._matrix, options, self.is_direct
         )
         snes.setFromOptions()
-        if self.shortens_steps:
+        if snes.getType() == "newtonls":
             snes.setLineSearchPreCheck(lambda x, step: engine._on_step(x, step))
 
     def limits(self) -> Limits:
@@ -71,7 +71,8 @@ class PetscEngine(Engine):
         return Limits(rtol, steps, atol, is_prescribed=is_capped or not self.shortens_steps)
 
     def run(self, iteration: Iteration) -> None:
-        self._iteration, self._failure = iteration, None
+        self._iteration, self._failure, self._is_finished = iteration, None, False
+        self._is_linearizing = False
         self._state.array[:] = iteration.state
         try:
             self.snes.solve(None, self._state)
@@ -85,7 +86,11 @@ class PetscEngine(Engine):
             self._iteration = None
             self._count_linear_solve()
         self._raise_if_failed()
-        iteration.state = self._state.array_r.copy()
+        if not self._is_finished:
+            # Some types of SNES never ask our test.
+            iteration.verify(iteration.with_boundary_data(self._state.array_r), self.snes.getType())
+        if self.snes.getIterationNumber():
+            self._options.warn_of_unused()
 
     def _raise_if_failed(self) -> None:
         reasons, reason = self._petsc.SNES.ConvergedReason, self.snes.getConvergedReason()
@@ -99,17 +104,28 @@ class PetscEngine(Engine):
         if reason <= 0:
             raise Breakdown(f"SNES ended with {_name(reasons, reason)}")
 
+    def _pinned(self, state: Any) -> Array:
+        """Other line searches and methods than ours let the fixed DoFs drift."""
+        return self._iteration.with_boundary_data(state.array_r)
+
     def _on_residual(self, state: Any, residual: Any) -> None:
         if self._iteration is None:
             self.system.read_data()
-        residual.array[:] = (self._iteration or self.system).residual(state.array_r)
+            residual.array[:] = self.system.residual(state.array_r)
+            return
+        pinned, fixed = self._pinned(state), self.system.own_fixed
+        iteration = self._iteration
+        residual.array[:] = (
+            iteration.residual_nearby if self._is_linearizing else iteration.residual
+        )(pinned)
+        residual.array[fixed] = iteration.diagonal[fixed] * (state.array_r[fixed] - pinned[fixed])
 
-    def _on_jacobian(self, state: Any) -> None:
+    def _on_jacobian(self, state: Any, operator: Any) -> None:
         self._count_linear_solve()
         rtol = self.snes.getTolerances()[0]
         try:
             if self._iteration:
-                rtol = self._iteration.linearize(state.array_r)
+                rtol = self._iteration.linearize(self._pinned(state))
             else:
                 self.system.read_data()
                 self.system.assemble(state.array_r, "newton")
@@ -121,13 +137,16 @@ class PetscEngine(Engine):
             self.note_new_matrix()
         if self._matrix_is_new:
             self._matrix.assemble()
+        if operator != self._matrix:
+            operator.assemble()
         rebuild = self.prepare()
         self._linear.aim(self.is_symmetric and self.trusts_cg, rtol, rebuild)
         self._is_uncounted = True
 
     def _on_step(self, state: Any, step: Any) -> bool:
+        self._is_linearizing = False
         try:
-            if not self._failure:
+            if self.shortens_steps and not self._failure:
                 self._iteration.damp(state.array_r, step.array)
         except Breakdown as failure:
             self._failure = failure
@@ -143,8 +162,11 @@ class PetscEngine(Engine):
             )
         try:
             if not self._failure:
-                is_finished = self._iteration.is_finished(self.snes.getSolution().array_r)
-                return reasons.CONVERGED_FNORM_RELATIVE if is_finished else reasons.ITERATING
+                self._is_finished = self._iteration.is_finished(
+                    self._pinned(self.snes.getSolution())
+                )
+                self._is_linearizing = self.snes.getType() == "newtonls"
+                return reasons.CONVERGED_FNORM_RELATIVE if self._is_finished else reasons.ITERATING
         except Breakdown as failure:
             self._failure = failure
         is_out_of_steps = isinstance(self._failure, OutOfSteps)
@@ -157,12 +179,14 @@ class PetscEngine(Engine):
 
     def estimate_error(self, residual: Array) -> Array:
         error = None if self._built_for is None else self._linear.near_inverse(residual)
-        return residual / self.system.matrix.diagonal() if error is None else error
+        return residual / self._iteration.diagonal if error is None else error
+
+    def is_users_linear_solver(self) -> bool:
+        return self._linear.is_users("ksp_type", "pc_type", "ksp_max_it")
 
     def strengthen(self) -> bool:
-        is_ours = not self._linear.is_users("ksp_type", "pc_type", "ksp_max_it")
         self._built_for = None
-        is_stronger = is_ours and super().strengthen()
+        is_stronger = not self.is_users_linear_solver() and super().strengthen()
         self._linear.renew(self.is_direct)
         return is_stronger
 

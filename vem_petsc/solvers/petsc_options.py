@@ -1,6 +1,8 @@
 """One problem's entries in PETSc's options database, under a prefix of their own."""
 
+import ctypes
 import itertools
+import warnings
 import weakref
 from collections.abc import Iterable
 from typing import Any
@@ -17,6 +19,7 @@ class Options:
         self._names: set[str] = set()
         self.clear = weakref.finalize(self, _remove, self._database, self._names)
         self.clear.atexit = False
+        self._petsc, self._unchecked = petsc, sorted(users)
         self.insist(users)
 
     def insist(self, options: dict[str, Any]) -> None:
@@ -31,6 +34,23 @@ class Options:
     def withdraw(self, names: Iterable[str]) -> None:
         """Take suggestions back."""
         _remove(self._database, set(names) - self.users.keys())
+
+    def warn_of_unused(self) -> None:
+        """Once, after a solve: PETSc itself passes over a misspelt option in silence."""
+        unused = [name for name in self._unchecked if not self._is_used(name)]
+        self._unchecked = []
+        if unused:
+            warnings.warn(f"PETSc made no use of the options {', '.join(unused)}.", stacklevel=2)
+
+    def _is_used(self, name: str) -> bool:
+        if hasattr(self._database, "used"):
+            return bool(self._database.used(name))
+        # Older petsc4py does not wrap this function of the library.
+        used = ctypes.c_int(1)
+        ask = getattr(ctypes.CDLL(self._petsc.__file__), "PetscOptionsUsed", None)
+        if ask:
+            ask(None, f"{self.prefix}{name}".encode(), ctypes.byref(used))
+        return bool(used.value)
 
 
 def _remove(database: Any, names: set[str]) -> None:

@@ -53,6 +53,8 @@ class Strategy:
                 return self._checked(way(guess))
             except Breakdown as breakdown:
                 reasons.append(str(breakdown))
+                if isinstance(breakdown, LinearBreakdown) and self._engine.is_users_linear_solver():
+                    break
                 if self._system.comm.rank == 0:
                     logger.info("Starting again, since %s", breakdown)
         raise ConvergenceError(self._explain(guess, reasons[0]), self._report.residuals)
