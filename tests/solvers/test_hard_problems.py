@@ -43,7 +43,9 @@ def test_exponential_conductivity_gives_the_kirchhoff_transform(dim, degree, sou
     potential = source * x * (1 - x) / 2 + x * np.expm1(5 * right) / 5
     F = ufl.exp(5 * u) * inner(grad(u), grad(v)) * dx - vem.Constant(V.mesh, source) * v * dx
     report = vem.solve(F == 0, u, bcs=[vem.dirichletbc(V, right * x, SIDES)])
-    assert relative_error(ufl.ln(1 + 5 * potential) / 5, u) < 0.01
+    exact = ufl.ln(1 + 5 * potential) / 5
+    # The solution has a boundary layer, so the yardstick is the best that the cells allow.
+    assert vem.errornorm(exact, u) < 5 * vem.errornorm(exact, vem.project(exact, V.mesh, degree))
     assert report.iterations <= 12
 
 

@@ -7,8 +7,8 @@ from ufl.algorithms.analysis import extract_type
 
 
 def has_negated_flux(form: Any) -> bool:
-    """Whether a term with ∇v stands behind a minus sign, as in `f v dx - κ ∇u·∇v dx`."""
-    return any(-1 in _signs(each.integrand(), False) for each in form.integrals())
+    """Whether every term with ∇v stands behind a minus sign, as in `f v dx - κ ∇u·∇v dx`."""
+    return set().union(*(_signs(each.integrand(), False) for each in form.integrals())) == {-1}
 
 
 def _signs(term: Any, is_energy: bool) -> set[int]:

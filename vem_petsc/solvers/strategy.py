@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.assembly.diagnosis import not_finite, not_positive
+from vem_petsc.assembly.diagnosis import is_negative_everywhere, not_finite, not_positive
 from vem_petsc.assembly.system import System
 from vem_petsc.errors import ConvergenceError
 from vem_petsc.solvers.engine import Engine
@@ -171,6 +171,8 @@ class Strategy:
         self._system.set_state(guess)
         if fault := self._fault():
             advice = "Correct it, or start from a guess at which it is finite and positive."
+            if is_negative_everywhere(self._system.equation):
+                advice += " If the whole equation has the opposite sign, solve `-F == 0`."
             return f"{fault}. {advice} {failure}"
         if self._reached is not None:
             failure += (

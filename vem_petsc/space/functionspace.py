@@ -22,6 +22,9 @@ from vem_petsc.space.paper_basis import Change, paper_change
 
 _BASES = ("orthonormal", "monomial")
 
+# Beyond this the Gram matrix of monomials is singular to rounding even on a disc.
+_HIGHEST_DEGREE = 20
+
 
 def functionspace(
     mesh: Mesh,
@@ -42,6 +45,10 @@ def functionspace(
         raise FormError(
             f"The degree must be a whole number from 1, not {degree!r}. There is one family of "
             "scalar spaces, and vector spaces are not supported; for degree 0 see mesh.cell_field."
+        )
+    if degree > _HIGHEST_DEGREE:
+        raise FormError(
+            f"Degree {degree} is beyond double precision: use at most {_HIGHEST_DEGREE}, and more cells."
         )
     for name, value, choices in (
         ("basis", basis, _BASES),
