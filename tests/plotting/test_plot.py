@@ -1,0 +1,126 @@
+import matplotlib
+import numpy as np
+import pytest
+import ufl
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d import proj3d
+from support import run_python
+
+import vem_petsc as vem
+
+GREY = {"cmap": "gray", "vmin": 0, "vmax": 1, "edges": False}
+
+
+def new_axes():
+    return Figure(dpi=60).add_subplot()
+
+
+def colour_at(ax, *point):
+    canvas = FigureCanvasAgg(ax.figure)
+    canvas.draw()
+    flat = proj3d.proj_transform(*point, ax.get_proj())[:2] if len(point) == 3 else point
+    column, row = ax.transData.transform(flat).astype(int)
+    return np.asarray(canvas.buffer_rgba())[::-1][row, column, :3] / 255
+
+
+def test_a_bubble_that_is_zero_at_all_vertices_shows():
+    mesh = vem.grid_mesh((1, 1))
+    x, y = ufl.SpatialCoordinate(mesh)
+    u = vem.Function(vem.functionspace(mesh, 4), "bubble")
+    u.interpolate(16 * x * (1 - x) * y * (1 - y))
+    ax = new_axes()
+    assert vem.plot(u, ax=ax, **GREY) is ax
+    assert colour_at(ax, 0.5, 0.5) == pytest.approx(1, abs=0.02)
+    assert colour_at(ax, 0.25, 0.5) == pytest.approx(0.75, abs=0.02)
+    assert ax.collections[0].colorbar.ax.get_ylabel() == "bubble"
+
+
+def test_regions_have_the_colours_of_their_legend_and_cells_have_edges():
+    points = [[0, 0], [1, 0], [1, 1], [0, 1]]
+    mesh = vem.Mesh(points, [[0, 1, 2], [0, 2, 3]], cell_regions={"_a": [0], r"$\b$": [1]})
+    ax = vem.plot(mesh, ax=new_axes())
+    below, above = (np.array(patch.get_facecolor()[:3]) for patch in ax.get_legend().get_patches())
+    assert colour_at(ax, 0.8, 0.2) == pytest.approx(below, abs=0.01)
+    assert colour_at(ax, 0.2, 0.8) == pytest.approx(above, abs=0.01)
+    assert np.abs(below - above).max() > 0.3
+    ends = ax.collections[1].get_paths()[0].vertices
+    assert np.isfinite(ends[:, 0]).sum() == 2 * 5
+
+
+@pytest.mark.parametrize(
+    ("cut", "sees_inside"), [(True, True), (False, False), (lambda x: x[2] > 2 / 3, True)]
+)
+def test_the_cut_shows_the_cell_in_the_middle(cut, sees_inside):
+    mesh = vem.grid_mesh((5, 5, 5))
+    x = ufl.SpatialCoordinate(mesh)
+    is_inner = ufl.conditional(sum((x[i] - 0.5) ** 2 for i in range(3)) < 0.4**2, 1.0, 0.0)
+    ax = vem.plot(is_inner, ax=new_axes(), cut=cut, **GREY)
+    assert ax.name == "3d" and ax.figure.axes == [ax]
+    assert (colour_at(ax, 0.5, 0.5, 0.5).max() > 0.4) == sees_inside
+
+
+def test_near_faces_hide_far_ones_from_any_side():
+    mesh = vem.grid_mesh((1, 1, 1))
+    ax = vem.plot(ufl.SpatialCoordinate(mesh)[2], ax=new_axes(), **GREY)
+    ax.view_init(60, 20)
+    assert colour_at(ax, 0.5, 0.5, 1).min() > 0.8
+    ax.view_init(-60, 20)
+    assert colour_at(ax, 0.5, 0.5, 0).max() < 0.02
+
+
+@pytest.mark.parametrize("shape", [(2, 2), (2, 2, 2)])
+@pytest.mark.parametrize(
+    ("name", "start"), [("a.PNG", b"\x89PNG"), ("a.pdf", b"%PDF"), ("a.svg", b"<?xml")]
+)
+def test_the_extension_decides_the_format(tmp_path, shape, name, start):
+    u = vem.Function(vem.functionspace(vem.grid_mesh(shape), 1))
+    with matplotlib.rc_context({"savefig.dpi": 30}):
+        vem.plot(u, tmp_path / name, ax=new_axes())
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize("shape", [(2, 2), (2, 2, 2)])
+def test_values_that_are_not_finite_are_blank_with_a_warning(shape):
+    x = ufl.SpatialCoordinate(vem.grid_mesh(shape))
+    with pytest.warns(UserWarning, match="not finite"):
+        ax = vem.plot(ufl.sqrt(x[0] - 0.5), ax=new_axes(), edges=False)
+    assert np.ptp(colour_at(ax, *(0.2, 0.1, 0.2)[: len(shape)])) == 0
+
+
+HEADLESS = """
+import sys, matplotlib, vem_petsc as vem
+matplotlib.use("TkAgg")
+mesh = vem.grid_mesh((2, 2))
+vem.plot(mesh, "a.png")
+assert "matplotlib.pyplot" not in sys.modules
+vem.plot(mesh).figure.savefig("b.png")
+assert matplotlib.rcParams["backend"].lower() == "tkagg"
+matplotlib.use("svg")
+from matplotlib import pyplot
+assert vem.plot(mesh).figure is pyplot.gcf() and matplotlib.get_backend() == "svg"
+"""
+
+
+def test_no_display_is_needed_and_the_backend_is_left_alone(tmp_path):
+    env = {"DISPLAY": "", "WAYLAND_DISPLAY": ""}
+    run_python("-c", HEADLESS, cwd=tmp_path, env=env)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.png", "b.png"]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda mesh: vem.plot("mesh.vtu"), "not str"),
+        (lambda mesh: vem.plot(ufl.SpatialCoordinate(mesh)), "Plot a component"),
+        (lambda mesh: vem.plot(mesh, "picture"), r"\.png"),
+        (lambda mesh: vem.plot(mesh, ax=[1, 2]), "not list"),
+        (lambda mesh: vem.plot(mesh, vmin=1, vmax=0), "must be the lower"),
+        (lambda mesh: vem.plot(mesh, cut=0.5), "not 0.5"),
+        (lambda mesh: vem.plot(mesh, cut=lambda x: x[0]), "truth values"),
+        (lambda mesh: vem.plot(mesh, cut=lambda x: x[0] < 9), "every cell"),
+    ],
+)
+def test_bad_arguments_are_explained(call, message):
+    with pytest.raises(vem.VemError, match=message):
+        call(vem.grid_mesh((2, 1, 1)))
