@@ -30,7 +30,7 @@ CANDIDATES = {
     "PMIS": boomeramg(coarsen_type="PMIS"),
     "Ruge-Stueben": boomeramg(coarsen_type="Ruge-Stueben", interp_type="classical", P_max=0),
 }
-TUNED = {2: CANDIDATES["HMIS"], 3: CANDIDATES["HMIS"]}
+TUNED = {2: CANDIDATES["HMIS"], 3: CANDIDATES["HMIS, aggressive"]}
 
 
 def for_small_problems(dim):

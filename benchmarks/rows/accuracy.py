@@ -14,7 +14,7 @@ TARGETS = {2: 1e-9, 3: 1e-6}
 GRIDS = {2: ["quadrilateral", "triangle"], 3: ["hexahedron", "tetrahedron"]}
 DEGREES = {2: [2, 4, 6, 8], 3: [2, 3, 4, 5, 6]}
 # A candidate is given up when a solve takes this long and is not yet accurate enough.
-MOST_SECONDS = 1.0
+MOST_SECONDS = 2.0
 
 
 def search(worker, dim, solution):
