@@ -3,8 +3,8 @@
     -div(κ(u) grad u) = f in the unit square,    u = 0 on its boundary,
     κ(u) = 1 / (1 + u)²,    u = (x - x²)(y - y²)
 
-It is solved at degree 1 on four families of meshes. The table for the Voronoi meshes is the paper's,
-whose errors are absolute. The plots show relative errors.
+It is solved at degree 1 on four families of meshes. The table for the Voronoi meshes is the
+paper's, whose errors are absolute. The plots show relative errors.
 
     python demos/paper.py
 """

@@ -7,15 +7,26 @@ import sys
 import numpy as np
 import ufl
 from awkward_meshes import simplices
+from mesh_samples import grid
 from model_problems import THE_PAPER, nonlinear_problem, unit_coordinates, wave
 
 import vem_petsc as vem
+
+
+def triangles_and_one_square():
+    """All ranks but one have simplices only, and so take another path."""
+    points, (square, *others) = grid(5, 5)
+    return vem.Mesh(
+        points, [square, *(half for a, b, c, d in others for half in ([a, b, c], [a, c, d]))]
+    )
+
 
 # mesh, degree, options of the space, method, and the preconditioner that its size calls for
 CASES = {
     "one polygon": (lambda: vem.grid_mesh((1, 1)), 3, {}, "newton", "direct"),
     "two polyhedra": (lambda: vem.voronoi_mesh(2, dim=3), 3, {}, "newton", "direct"),
     "two triangles": (lambda: simplices(2, 1), 1, {}, "newton", "direct"),
+    "mixed": (triangles_and_one_square, 1, {}, "newton", "direct"),
     "paper 2d": (lambda: vem.voronoi_mesh(40), 4, THE_PAPER, "picard", "direct"),
     "paper 3d": (lambda: vem.voronoi_mesh(9, dim=3), 3, THE_PAPER, "newton", "direct"),
     "agglomerates": (lambda: vem.agglomerate(simplices(3, 2), 5), 2, {}, "newton", "direct"),

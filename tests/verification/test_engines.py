@@ -156,6 +156,11 @@ def test_options_stay_with_their_problem_and_go_with_it(small):
     assert PETSc.Options().getAll() == before
 
 
+def test_a_misspelt_option_is_not_ignored_in_silence(small):
+    with pytest.warns(UserWarning, match="pc_tpye"):
+        linear_problem(small, petsc_options={"pc_tpye": "lu"}).solve()
+
+
 def test_an_unknown_solver_is_refused_by_name(small):
     with pytest.raises(vem.VemError, match="no_such_method"):
         linear_problem(small, petsc_options={"ksp_type": "no_such_method"}).solve()

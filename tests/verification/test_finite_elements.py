@@ -1,4 +1,4 @@
-"""At degree 1 on simplices the method is that of linear finite elements: compare with scikit-fem."""
+"""At degree 1 on simplices the method is linear finite elements, as scikit-fem has them."""
 
 import numpy as np
 import pytest

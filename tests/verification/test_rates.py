@@ -4,8 +4,9 @@ import functools
 import math
 
 import pytest
+import ufl
 from awkward_meshes import simplices
-from model_problems import THE_PAPER, solve_nonlinear
+from model_problems import THE_PAPER, solve_nonlinear, wave
 
 import vem_petsc as vem
 
@@ -49,3 +50,13 @@ def test_orders_of_the_default_space(family, k):
 @pytest.mark.parametrize(("k", "few", "many"), [(1, 8, 32), (2, 8, 32), (3, 8, 32), (4, 32, 64)])
 def test_orders_of_the_papers_space(k, few, many):
     check_orders("2d-voronoi", k, few, many, **THE_PAPER)
+
+
+def test_a_thin_layer_does_not_spoil_the_accuracy():
+    base = vem.voronoi_mesh(200)
+    without, with_layer = (
+        solve_nonlinear(vem.functionspace(mesh, 1), wave(list(ufl.SpatialCoordinate(mesh))))
+        for mesh in (vem.extrude(base, [0, 0.1, 0.2]), vem.extrude(base, [0, 0.1, 0.1 + 1e-7, 0.2]))
+    )
+    assert with_layer.l2 < 1.2 * without.l2
+    assert with_layer.h1 < 1.2 * without.h1
