@@ -28,3 +28,9 @@ def test_the_scale_multiplies_the_weight():
     mesh = vem.voronoi_mesh(27, dim=3)
     soft, stiff = ratios(mesh, 1, 1, [{}, {"stabilization_scale": 10}])
     assert stiff[0] > 2 * soft[0]
+
+
+def test_flat_cells_do_not_lock():
+    layers = vem.extrude(vem.voronoi_mesh(16), 60)
+    ((l2, h1),) = ratios(layers, 1, 1, [{}])
+    assert l2 < 2 and h1 < 1.1

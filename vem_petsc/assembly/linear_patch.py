@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from vem_petsc.arrays import Array
+from vem_petsc.element import linear
 from vem_petsc.element.quadrature import simplex_rule
 from vem_petsc.forms.calculus import separate
 from vem_petsc.forms.graph import ONE, Node
@@ -42,11 +43,12 @@ class LinearPatch(Sampler):
         self.integral = integral
         self.integrals: dict[Any, Array] = {}
         in_a_row = which[-1] - which[0] + 1 == len(which)
-        self._columns = slice(which[0], which[-1] + 1) if in_a_row else which
-        self._gradients = self.geometry.linear.gradients[:, :, self._columns]
-        self._measure = self.geometry.linear.measure[self._columns]
+        columns = slice(which[0], which[-1] + 1) if in_a_row else which
+        self._gradients = np.ascontiguousarray(self.geometry.linear.gradients[:, :, columns])
+        self._measure = self.geometry.linear.measure[columns]
+        self._corners = mesh.part.cell_vertices.values.reshape(-1, mesh.dim + 1)[columns]
         self._basis, self._weights = _barycentric_rule(mesh.dim, integral.degree)
-        self._vertex_values: dict[Any, Array] = {}
+        self._gathered: dict[Any, tuple[Array, Array]] = {}
 
     def spread(self, per_cell: Any) -> Any:
         return per_cell
@@ -55,61 +57,58 @@ class LinearPatch(Sampler):
         return self._measure if node.op == "volume" else super().leaf(node)
 
     def coordinate(self, axis: int) -> Array:
-        return (
-            self._basis.T
-            @ self.mesh.part.points[:, axis][self._corners(self.mesh.part.cell_vertices)]
-        )
+        return self._basis.T @ self.mesh.part.points[:, axis][self._corners].T
 
     def function(self, node: Node) -> Array:
-        if node.index == 0:
-            return self._basis.T @ self._at_vertices(node.source)
-        values = self._at_vertices(node.source)
-        return np.einsum("ic,ic->c", self._gradients[node.index - 1], values)
+        values, gradient = self._gather(node.source)
+        return gradient[node.index - 1] if node.index else self._basis.T @ values
 
     def mean(self, function: Any, slot: int) -> Array:
-        values = self._at_vertices(function)
-        return (
-            np.einsum("ic,ic->c", self._gradients[slot - 1], values)
-            if slot
-            else values.mean(axis=0)
-        )
+        values, gradient = self._gather(function)
+        return gradient[slot - 1] if slot else values.mean(axis=0)
 
     def totals(self, node: Node) -> Array:
         return self._moments(node, 0)
 
     def vectors(self) -> Array:
-        vectors = np.zeros(self._gradients.shape[1:])
-        for (slot,), node in self.integral.terms.items():
-            vectors += (
-                self._gradients[slot - 1] * self._moments(node, 0)
-                if slot
-                else self._moments(node, 1)
-            )
-        return vectors.T.ravel()
+        dim, size, cells = self._gradients.shape
+        terms, vectors, fluxes = (
+            self.integral.terms,
+            np.zeros((cells, size)),
+            np.zeros((dim, 1, cells)),
+        )
+        for (slot,), node in terms.items():
+            if slot:
+                fluxes[slot - 1] = self._moments(node, 0)
+        if any(slot for (slot,) in terms):
+            linear.expand(self._gradients, fluxes, vectors)
+        if (0,) in terms:
+            vectors += self._moments(terms[0,], 1).T
+        return vectors.ravel()
 
     def matrices(self) -> Array:
-        rows: dict[int, Any] = {}
+        dim, size, cells = self._gradients.shape
+        rows, values = np.zeros((dim, size, cells)), []
         for (test, trial), node in self.integral.terms.items():
             moments = self._moments(node, (test, trial).count(0))
             part = moments[..., None, :] * self._gradients[trial - 1] if trial else moments
-            rows[test] = rows[test] + part if test in rows else part
-        _, size, cells = self._gradients.shape
-        matrices = rows.pop(0) if 0 in rows else np.zeros((size, size, cells))
-        for test, row in rows.items():
-            matrices += self._gradients[test - 1][:, None] * row
-        return matrices.reshape(size * size, cells).T.ravel()
+            if test:
+                rows[test - 1] += part
+            else:
+                values.append(part)
+        matrices = np.empty((cells, size * size))
+        linear.expand(self._gradients, rows, matrices)
+        if values:
+            matrices += sum(values[1:], values[0]).reshape(size * size, cells).T
+        return matrices.ravel()
 
-    def _corners(self, rows: Any) -> Array:
-        return rows.values.reshape(-1, self.mesh.dim + 1)[self._columns].T.astype(
-            np.intp, order="C"
-        )
-
-    def _at_vertices(self, function: Any) -> Array:
-        if function not in self._vertex_values:
-            self._vertex_values[function] = function.x.array[
-                self._corners(function.function_space.cell_dofs)
-            ]
-        return self._vertex_values[function]
+    def _gather(self, function: Any) -> tuple[Array, Array]:
+        if function not in self._gathered:
+            dofs = function.function_space.cell_dofs.values
+            self._gathered[function] = linear.gather(
+                dofs, self.cells, function.x.array, self._gradients
+            )
+        return self._gathered[function]
 
     def _moments(self, node: Node, order: int) -> Array:
         """∫ node, ∫ node λ_i or ∫ node λ_i λ_j, with the cells as the last axis."""

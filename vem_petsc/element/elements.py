@@ -18,6 +18,7 @@ from vem_petsc.element.projectors import (
     face_moments,
     finish,
     gradient_projector,
+    highest_mean,
     new_work,
     sizes_of,
 )
@@ -55,11 +56,12 @@ def polygon_elements(
     polygons: Polygons, frames: Frames, dofs: Ragged, degree: int, homogeneous: bool
 ) -> Elements:
     """A polygon's DoFs are those of its vertices, then of its edges, then its own."""
-    elements = _allocate(dofs, 2, degree, is_cell=polygons.points.shape[1] == 2)
+    is_cell = polygons.points.shape[1] == 2
+    elements = _allocate(dofs, 2, degree, is_cell, homogeneous)
     most, edge = int(dofs.sizes().max(initial=0)), reference_edge(degree)
 
     def build(start: int, stop: int) -> None:
-        work = new_work(2, degree, most, homogeneous)
+        work = new_work(2, degree, most, is_cell, homogeneous)
         _polygon_projectors(polygons, frames, edge, elements, work, start, stop)
 
     for_ranges(build, dofs.num_rows(), least=256)
@@ -75,19 +77,19 @@ def polyhedron_elements(
     cells: Polyhedra, frames: Frames, faces: Faces, dofs: Ragged, degree: int, homogeneous: bool
 ) -> Elements:
     """A polyhedron's DoFs are those of its faces in any order, then its own."""
-    elements = _allocate(dofs, 3, degree, is_cell=True)
+    elements = _allocate(dofs, 3, degree, True, homogeneous)
     most, total = int(dofs.sizes().max(initial=0)), int(dofs.values.max(initial=0)) + 1
 
     def build(start: int, stop: int) -> None:
-        work, columns = new_work(3, degree, most, homogeneous), np.empty(total, np.int32)
+        work, columns = new_work(3, degree, most, True, homogeneous), np.empty(total, np.int32)
         _polyhedron_projectors(cells, frames, faces, elements, work, columns, start, stop)
 
     for_ranges(build, dofs.num_rows(), least=32)
     return elements
 
 
-def _allocate(dofs: Ragged, dim: int, degree: int, is_cell: bool) -> Elements:
-    sizes = sizes_of(dim, degree)
+def _allocate(dofs: Ragged, dim: int, degree: int, is_cell: bool, homogeneous: bool) -> Elements:
+    sizes = sizes_of(dim, degree, highest_mean(degree, is_cell, homogeneous))
     rows = sizes.values + sizes.gradients * (dim if is_cell else 1)
     columns, count = len(dofs.values), dofs.num_rows()
     shapes: list[Any] = [rows * columns, sizes.values * columns, (count, sizes.means), count]

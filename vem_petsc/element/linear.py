@@ -6,6 +6,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.compiled import at, kernel
+from vem_petsc.element.dense import clear
 from vem_petsc.element.vectors import cross, dot, minus, row
 
 
@@ -41,3 +42,47 @@ def _linear_elements(points: Array, corners: Array, out: LinearElements) -> None
                 slope = out.gradients[axis, i + 1, cell] = duals[i][axis] / determinant
                 total += slope
             out.gradients[axis, 0, cell] = -total
+
+
+def gather(corners: Array, which: Array, values: Array, gradients: Array) -> tuple[Array, Array]:
+    """A function's values at the corners of these cells, and its gradient; cells are the columns."""
+    dim = len(gradients)
+    result = np.empty((2 * dim + 1, len(which)))
+    _gather(corners, which, values, gradients, result)
+    return result[: dim + 1], result[dim + 1 :]
+
+
+@kernel
+def _gather(corners: Array, which: Array, values: Array, gradients: Array, out: Array) -> None:
+    dim, size, n = gradients.shape
+    cells, source = at(which, 0), at(values, 0)
+    for i in range(size):
+        corner, target = at(corners, i), at(out, i * n)
+        for c in range(n):
+            target[c] = source[corner[cells[c] * size]]
+    clear(at(out, size * n), dim * n)
+    for axis in range(dim):
+        for i in range(1, size):
+            slopes, target = at(gradients, (axis * size + i) * n), at(out, (size + axis) * n)
+            first, other = at(out, 0), at(out, i * n)
+            for c in range(n):
+                target[c] += slopes[c] * (other[c] - first[c])
+
+
+@kernel
+def expand(gradients: Array, rows: Array, out: Array) -> None:
+    """out[c, i, j] = Σ_s gradients[s, i, c] rows[s, j, c]"""
+    dim, size, n = gradients.shape
+    width = rows.shape[1]
+    for i in range(size):
+        x, y, z = (
+            at(gradients, i * n),
+            at(gradients, (size + i) * n),
+            at(gradients, (2 * size + i) * n),
+        )
+        for j in range(width):
+            a, b, c = at(rows, j * n), at(rows, (width + j) * n), at(rows, (2 * width + j) * n)
+            target = at(out, i * width + j)
+            for cell in range(n):
+                total = x[cell] * a[cell] + y[cell] * b[cell]
+                target[cell * size * width] = total + z[cell] * c[cell] if dim == 3 else total

@@ -9,7 +9,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.compiled import Pointer, at, inlined, kernel
-from vem_petsc.element.dense import add, add_rows, clear, inner
+from vem_petsc.element.dense import add, add_rows, clear, inner, multiply
 from vem_petsc.element.elements import Elements
 
 
@@ -108,7 +108,7 @@ def expand_matrices(
     """
     counts = dof_counts(elements, which)
     matrices = np.empty(np.dot(counts, counts))
-    scratch = np.empty((2, elements.num_rows * counts.max(initial=0)))
+    scratch = np.empty((3, elements.num_rows * max(elements.num_rows, counts.max(initial=0))))
     _expand_matrices(elements, which, moments, weights, factors, scratch, matrices)
     return matrices
 
@@ -123,30 +123,28 @@ def _expand_matrices(
     scratch: Array,
     out: Array,
 ) -> None:
-    matrix, right, weighted = at(out, 0), at(scratch, 0), at(scratch, scratch.shape[1])
-    rows = elements.num_rows
+    matrix, rows, values = at(out, 0), elements.num_rows, elements.num_values
+    right, weighted, columns = at(scratch[0], 0), at(scratch[1], 0), at(scratch[2], 0)
     for place in range(len(which)):
         n, _, projectors, basis_dofs = _tables(elements, which[place])
         small, factor = at(moments, place * rows * rows), factors[place]
-        own_weights = at(weights, elements.dofs.offsets[which[place]])
-        stabilized = elements.num_values if factor != 0 else 0
-        clear(right, rows * n)
-        for a in range(stabilized):
-            for j in range(n):
-                weighted[a * n + j] = -factor * own_weights[j] * basis_dofs[a * n + j]
-            add(at(right, a * n), 1.0, at(weighted, a * n), n)
-            for b in range(a + 1):
-                entry = inner(at(weighted, a * n), at(basis_dofs, b * n), n)
-                small[a * rows + b] -= entry
-                small[b * rows + a] -= entry if b < a else 0.0
-        for a in range(rows):
-            add_rows(at(right, a * n), at(small, a * rows), 1, projectors, rows, n)
         clear(matrix, n * n)
-        for j in range(n):
-            add_rows(matrix, at(projectors, j), n, right, rows, n)
-            add_rows(matrix, at(weighted, j), n, projectors, stabilized, n)
-            matrix[j] += factor * own_weights[j] if stabilized else 0.0
-            matrix = at(matrix, n)
+        clear(right, rows * n)
+        if factor != 0:
+            own_weights = at(weights, elements.dofs.offsets[which[place]])
+            for j in range(n):
+                weight = matrix[j * n + j] = factor * own_weights[j]
+                for a in range(values):
+                    right[a * n + j] = columns[j * values + a] = -weight * basis_dofs[a * n + j]
+            multiply(matrix, columns, (values, 1), projectors, (n, values, n))
+            clear(weighted, values * values)
+            multiply(weighted, basis_dofs, (n, 1), columns, (values, n, values))
+            for a in range(values):
+                for b in range(values):
+                    small[a * rows + b] -= weighted[a * values + b]
+        multiply(right, small, (rows, 1), projectors, (rows, rows, n))
+        multiply(matrix, projectors, (1, n), right, (n, rows, n))
+        matrix = at(matrix, n * n)
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.compiled import Pointer, at, inlined, subroutine
-from vem_petsc.element.dense import add, add_rows, clear, factorize, inner, scale, solve
+from vem_petsc.element.dense import add, add_rows, clear, factorize, inner, multiply, scale, solve
 from vem_petsc.element.monomials import Monomials, count, monomials
 from vem_petsc.element.vectors import Matrix, Vector, dot
 
@@ -32,16 +32,20 @@ class Sizes(NamedTuple):
     interior: int
     """Up to degree k - 2."""
     means: int
-    """Those whose means are needed: up to degree 2k, or 1 when k is 1."""
+    """Those whose means are needed."""
 
 
-def sizes_of(dim: int, degree: int) -> Sizes:
-    degrees = degree, degree - 1, degree - 2, _highest_mean(degree)
-    return Sizes(dim, *(count(dim, each) for each in degrees))
+def sizes_of(dim: int, degree: int, highest_mean: int) -> Sizes:
+    return Sizes(
+        dim, *(count(dim, each) for each in (degree, degree - 1, degree - 2, highest_mean))
+    )
 
 
-def _highest_mean(degree: int) -> int:
-    return 1 if degree == 1 else 2 * degree
+def highest_mean(degree: int, is_cell: bool, homogeneous: bool) -> int:
+    """The highest degree of a product of monomials that is integrated."""
+    if degree == 1:
+        return 1
+    return 2 * degree - (0 if homogeneous else 2 if is_cell else 1)
 
 
 class Work(NamedTuple):
@@ -53,6 +57,8 @@ class Work(NamedTuple):
     """Π_k - Π^∇ lies in the span of this many monomials, which fixes the enhancement."""
     monomials: Monomials
     facet_product: Array
+    reach: Array
+    """How many of the facet's monomials each of ours needs."""
     positions: Array
     """The column of each DoF of the current facet."""
     restriction: Array
@@ -63,23 +69,26 @@ class Work(NamedTuple):
     scratch: Array
 
 
-def new_work(dim: int, degree: int, most_dofs: int, homogeneous: bool) -> Work:
+def new_work(dim: int, degree: int, most_dofs: int, is_cell: bool, homogeneous: bool) -> Work:
     """With `homogeneous`, v - Π^∇v is orthogonal to the monomials of degrees k - 1 and k, as in the
     paper; otherwise to the orthogonal complement of P_{k-2} in P_k, which is better conditioned."""
-    own, facet = sizes_of(dim, degree), sizes_of(dim - 1, degree)
+    top = highest_mean(degree, is_cell, homogeneous)
+    own, facet = sizes_of(dim, degree, top), sizes_of(dim - 1, degree, top)
+    degrees = monomials(dim, top).exponents.sum(axis=1)
     return Work(
         own,
         facet,
         own.values if homogeneous else own.interior,
-        monomials(dim, _highest_mean(degree)),
-        monomials(dim - 1, _highest_mean(degree)).product,
+        monomials(dim, top),
+        monomials(dim - 1, top).product,
+        np.array([count(dim - 1, each) for each in degrees], np.int64),
         np.empty(most_dofs, np.int64),
         np.empty(own.means * facet.means),
         np.empty(dim * own.gradients * most_dofs),
         np.empty(most_dofs),
         np.empty(own.values**2),
         np.empty(own.values**2),
-        np.empty(own.values * most_dofs),
+        np.empty((own.values + own.gradients) * most_dofs),
     )
 
 
@@ -124,45 +133,41 @@ def restrict(work: Work, origin: Vector, first: Vector, second: Vector) -> None:
         axis = work.monomials.axis[alpha]
         source, target = at(table, work.monomials.parent[alpha] * width), at(table, alpha * width)
         constant, slope, last_slope = origin[axis], first[axis], second[axis]
-        for beta in range(width):
-            if source[beta] != 0.0:
-                target[beta] += constant * source[beta]
-                target[product[beta * width + 1]] += slope * source[beta]
-                target[product[beta * width + last]] += last_slope * source[beta]
+        for beta in range(work.reach[work.monomials.parent[alpha]]):
+            value = source[beta]
+            target[beta] += constant * value
+            target[product[beta * width + 1]] += slope * value
+            if last == 2:
+                target[product[beta * width + 2]] += last_slope * value
 
 
 @inlined
 def add_facet(work: Work, facet: Facet, result: Result) -> None:
     """Add the facet's share of each boundary integral, and note the DoFs of the monomials on it."""
-    own, n, width = work.own, result.num_dofs, work.facet.means
+    own, n, m, width = work.own, result.num_dofs, facet.num_dofs, work.facet.means
     restrict(work, facet.origin, facet.first, facet.second)
-    positions, gradient = at(work.positions, 0), at(work.gradient_moments, 0)
-    height = dot(facet.origin, facet.normal)
+    table, height = at(work.restriction, 0), dot(facet.origin, facet.normal)
     for alpha in range(own.means):
-        restricted = at(work.restriction, alpha * width)
-        result.means[alpha] += height * _column_sum(restricted, facet.means, width, 1)
-    for j in range(facet.num_dofs):
-        work.boundary_mean[positions[j]] += facet.measure * facet.moments[j]
+        mean = 0.0
+        for beta in range(at(work.reach, 0)[alpha]):
+            mean += table[alpha * width + beta] * facet.means[beta]
+        result.means[alpha] += height * mean
+
+    dofs, moments = at(work.scratch, 0), at(work.scratch, own.values * m)
+    clear(dofs, (own.values + own.gradients) * m)
+    multiply(dofs, table, (width, 1), facet.basis_dofs, (own.values, work.facet.values, m))
+    multiply(moments, table, (width, 1), facet.moments, (own.gradients, work.facet.gradients, m))
+    for j in range(m):
+        column = at(work.positions, 0)[j]
+        at(work.boundary_mean, column)[0] += facet.measure * facet.moments[j]
         for alpha in range(own.values):
-            restricted = at(work.restriction, alpha * width)
-            result.basis_dofs[alpha * n + positions[j]] = _column_sum(
-                restricted, at(facet.basis_dofs, j), work.facet.values, facet.num_dofs
-            )
+            result.basis_dofs[alpha * n + column] = dofs[alpha * m + j]
+        gradient, block = at(work.gradient_moments, column), own.gradients * n
         for alpha in range(own.gradients):
-            restricted = at(work.restriction, alpha * width)
-            moment = _column_sum(
-                restricted, at(facet.moments, j), work.facet.gradients, facet.num_dofs
-            )
-            for r in range(own.dim):
-                gradient[(r * own.gradients + alpha) * n + positions[j]] += facet.normal[r] * moment
-
-
-@inlined
-def _column_sum(factors: Pointer, column: Pointer, length: int, step: int) -> float:
-    total = 0.0
-    for i in range(length):
-        total += factors[i] * column[i * step]
-    return total
+            gradient[alpha * n] += facet.normal[0] * moments[alpha * m + j]
+            gradient[alpha * n + block] += facet.normal[1] * moments[alpha * m + j]
+            if own.dim == 3:
+                gradient[alpha * n + 2 * block] += facet.normal[2] * moments[alpha * m + j]
 
 
 @subroutine
@@ -191,10 +196,11 @@ def _add_interior(work: Work, result: Result) -> None:
     """Factor the Gram matrix as L Lᵀ. The mean of v m_α is then Σ_a L[α, a] (interior DoF a)."""
     own, n, factor = work.own, result.num_dofs, at(work.gram, 0)
     first = n - own.interior
+    columns = max(own.gradients, work.corrected)
     for alpha in range(own.values):
-        for beta in range(alpha + 1):
+        for beta in range(min(alpha + 1, columns)):
             factor[alpha * own.values + beta] = result.means[work.monomials.product[alpha, beta]]
-    factorize(factor, own.values)
+    factorize(factor, own.values, columns)
     for alpha in range(own.values):
         for a in range(min(alpha + 1, own.interior)):
             result.basis_dofs[alpha * n + first + a] = factor[alpha * own.values + a]
@@ -226,12 +232,13 @@ def _elliptic_projector(work: Work, result: Result, whitening: Matrix, axes: Mat
                 weight, lowered = metric * table.exponents[beta, s], table.lower[beta, s]
                 moments = at(work.gradient_moments, (r * own.gradients + lowered) * n)
                 add(at(result.values, beta * n), weight, moments, n)
+                products, lower = at(table.product, lowered * own.means), at(table.lower, r)
                 for gamma in range(1, beta + 1):
-                    mean = result.means[table.product[lowered, table.lower[gamma, r]]]
+                    mean = result.means[products[lower[3 * gamma]]]
                     stiffness[(beta - 1) * size + gamma - 1] += (
-                        weight * table.exponents[gamma, r] * mean
+                        weight * at(table.exponents, r)[3 * gamma] * mean
                     )
-    factorize(stiffness, size)
+    factorize(stiffness, size, size)
     solve(stiffness, size, at(result.values, n), size, n)
 
 

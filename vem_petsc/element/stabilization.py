@@ -7,10 +7,13 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.compiled import at, kernel
-from vem_petsc.element.dense import add_rows, clear
+from vem_petsc.element.dense import clear, multiply
 from vem_petsc.element.elements import Elements
 from vem_petsc.element.frames import Frames
 from vem_petsc.element.monomials import count, monomials
+
+# In a layer that pinches out, the consistency matrix grows without bound, and the layer would lock.
+_MOST_OVER_DOFI = 10.0
 
 
 class Cells(NamedTuple):
@@ -41,7 +44,22 @@ def diagonal(cells: Cells) -> Array:
     )
     weights = consistency_diagonal(cells)
     weights *= k**2
-    return np.maximum(weights, np.repeat(floor, cells.elements.dofs.sizes()), out=weights)
+    sizes = cells.elements.dofs.sizes()
+    np.maximum(weights, np.repeat(floor, sizes), out=weights)
+    if dim == 3:
+        weights *= np.repeat(_plate_factor(cells.frames.whitening) ** (1 / k), sizes)
+    return np.minimum(weights, _MOST_OVER_DOFI * k**4 * dofi(cells), out=weights)
+
+
+def _plate_factor(whitening: Array) -> Array:
+    """1 for a round or a long cell, and 12 (thickness / width)² for a flat one.
+
+    The consistency matrix of a flat cell is that of its thin direction. Modes that vary only along
+    the plate have far less energy than that, and would lock.
+    """
+    trace = np.einsum("nij,nij->n", whitening, whitening)
+    minors = np.cross(whitening, np.roll(whitening, 1, axis=1))
+    return np.minimum(1.0, 6 * np.einsum("nij,nij->n", minors, minors) / trace**2)
 
 
 RECIPES: dict[str, Callable[[Cells], Array]] = {"diagonal": diagonal, "dofi": dofi}
@@ -62,7 +80,7 @@ def consistency_diagonal(cells: Cells) -> Array:
     low = count(dim, cells.degree - 1)
     product = monomials(dim, 2 * cells.degree).product[:low, :low].copy()
     result = np.zeros(len(elements.dofs.values))
-    scratch = np.empty(low + elements.dofs.sizes().max(initial=0))
+    scratch = np.empty(low * (low + elements.dofs.sizes().max(initial=0)))
     _consistency_diagonal(elements, cells.frames.measure, product, scratch, result)
     return result
 
@@ -72,16 +90,18 @@ def _consistency_diagonal(
     elements: Elements, measure: Array, product: Array, scratch: Array, out: Array
 ) -> None:
     low = len(product)
-    gram_row, moments = at(scratch, 0), at(scratch, low)
+    gram, moments = at(scratch, 0), at(scratch, low * low)
     for i in range(len(measure)):
-        first = elements.dofs.offsets[i]
+        first, means = elements.dofs.offsets[i], at(elements.means, i * elements.means.shape[1])
         n, own = elements.dofs.offsets[i + 1] - first, at(out, first)
-        for alpha in range(low):
-            for beta in range(low):
-                gram_row[beta] = measure[i] * elements.means[i, product[alpha, beta]]
-            for start in range(elements.num_values, elements.num_rows, low):
-                gradient = at(elements.projectors, first * elements.num_rows + start * n)
-                clear(moments, n)
-                add_rows(moments, gram_row, 1, gradient, low, n)
-                for j in range(n):
-                    own[j] += moments[j] * gradient[alpha * n + j]
+        for entry in range(low * low):
+            gram[entry] = measure[i] * means[at(product, 0)[entry]]
+        for start in range(elements.num_values, elements.num_rows, low):
+            gradient = at(elements.projectors, first * elements.num_rows + start * n)
+            clear(moments, low * n)
+            multiply(moments, gram, (low, 1), gradient, (low, low, n))
+            for j in range(n):
+                total = 0.0
+                for alpha in range(low):
+                    total += moments[alpha * n + j] * gradient[alpha * n + j]
+                own[j] += total
