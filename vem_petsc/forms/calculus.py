@@ -7,7 +7,7 @@ from vem_petsc.forms.graph import ONE, ZERO, Node, add, call, choose, multiply, 
 
 _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "reciprocal": lambda f, x: -power(f, 2),
-    "sqrt": lambda f, x: power(f, -1) * 0.5,
+    "sqrt": lambda f, x: _flat_at_zero(x, power(f, -1) * 0.5),
     "exp": lambda f, x: f,
     "ln": lambda f, x: power(x, -1),
     "sin": lambda f, x: call("cos", x),
@@ -27,6 +27,11 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
 
 # Twice the slope of a Bessel function of order n is a Z_{n-1} + b Z_{n+1}.
 _BESSEL_SIGNS = {"J": (1, -1), "Y": (1, -1), "I": (1, 1), "K": (-1, -1)}
+
+
+def _flat_at_zero(base: Node, slope: Node) -> Node:
+    """A root's infinite slope at zero counts as none, so that |∇u| has a derivative at ∇u = 0."""
+    return choose(call("==", base, ZERO), ZERO, slope)
 
 
 def derivative(root: Node, variable: Node) -> Node:
@@ -53,7 +58,8 @@ def _chain_rule(node: Node, d: Callable[[Node], Node]) -> Node:
                 for i, each in enumerate(operands)
             )
         case "power":
-            return power(first, node.index - 1) * node.index * d(first)
+            slope = power(first, node.index - 1) * node.index
+            return (_flat_at_zero(first, slope) if 0 < node.index < 1 else slope) * d(first)
         case "choose":
             return choose(first, d(operands[1]), d(last))
         case "max" | "min":

@@ -10,7 +10,7 @@ import ufl
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import FormError
-from vem_petsc.mesh.symbolic import PlaceholderElement
+from vem_petsc.mesh.symbolic import Field, PlaceholderElement
 
 
 class Constant(ufl.Constant):
@@ -45,31 +45,19 @@ def _real_numbers(value: Any) -> Array:
     return np.array(value, np.float64)
 
 
-class PiecewisePolynomial(ufl.Coefficient):
+class PiecewisePolynomial(Field):
     """A coefficient with a value and a gradient in each cell: a function, or a projection."""
 
-    name: str
     degree: int
 
-    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
-        return object.__new__(cls)
 
-    def __str__(self) -> str:
-        return self.name
-
-
-class PythonFunction(ufl.Coefficient):
+class PythonFunction(Field):
     """A callable of x, of shape (dim, n), where an expression is expected."""
-
-    def __new__(cls, *arguments: Any) -> PythonFunction:
-        return object.__new__(cls)
 
     def __init__(self, mesh: Any, function: Callable[[Array], Any]) -> None:
         super().__init__(ufl.FunctionSpace(mesh.ufl_domain(), PlaceholderElement(mesh.dim, 1)))
         self.function = function
-
-    def __str__(self) -> str:
-        return f"the Python function {getattr(self.function, '__name__', self.function)}"
+        self.name = f"the Python function {getattr(function, '__name__', function)}"
 
     def evaluate_at(self, x: Array) -> Array:
         values = np.asarray(self.function(x))

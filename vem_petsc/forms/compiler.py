@@ -73,6 +73,10 @@ def _mesh_and_arguments(form: Any) -> tuple[Any, tuple[Any, ...]]:
         raise FormError(
             "The form has test or trial functions of several spaces; use one."
         ) from None
+    if any(each.part() is not None for each in arguments):
+        raise FormError(
+            "Mixed and vector spaces are not supported: solve for scalar fields in turn."
+        )
     if [each.number() for each in arguments] not in ([], [0], [0, 1]):
         raise FormError("A form has a test function, a test and a trial function, or neither.")
     if len({each.ufl_function_space() for each in arguments}) > 1:

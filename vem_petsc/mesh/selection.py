@@ -8,7 +8,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import FormError
-from vem_petsc.mesh.part import MeshPart
+from vem_petsc.mesh.part import MeshPart, Region
 from vem_petsc.parallel.communicator import Communicator
 
 
@@ -57,6 +57,8 @@ def select_facets(part: MeshPart, comm: Communicator, where: Any, inner: bool = 
 
 
 def _items(where: Any) -> list[Any]:
+    if isinstance(where, Region):
+        return [where]
     items = list(where) if isinstance(where, list | tuple | set | range | np.ndarray) else [where]
     if not items:
         raise FormError("The list of regions is empty. Give at least one name, tag or predicate.")
@@ -64,10 +66,10 @@ def _items(where: Any) -> list[Any]:
 
 
 def _region_names(part: MeshPart, item: Any, dim: int) -> list[str]:
-    if isinstance(item, bool) or not isinstance(item, str | Integral):
+    if isinstance(item, bool) or not isinstance(item, str | Integral | Region):
         raise FormError(f"{item!r} is no region. Give a name, a tag, a list or a predicate of x.")
     regions = {name: region for name, region in part.regions.items() if region.dim == dim}
-    if names := [name for name, region in regions.items() if item in (name, region.tag)]:
+    if names := [name for name, region in regions.items() if item in (name, region.tag, region)]:
         return names
     kinds = {part.dim: "cell", part.dim - 1: "boundary"}
     listed = [

@@ -88,8 +88,17 @@ class RegionMeasure(ufl.Measure):
     """A measure that can be called with a region."""
 
     def __call__(  # type: ignore[override]
-        self, where: Any = None, *, degree: int | None = None, metadata: Any = None
+        self,
+        where: Any = None,
+        *,
+        degree: int | None = None,
+        metadata: Any = None,
+        subdomain_id: Any = None,
+        domain: Any = None,
     ) -> Any:
+        if domain is not None and ufl.as_domain(domain) != self.ufl_domain():
+            raise FormError("This measure belongs to another mesh than the one given as domain.")
+        where = subdomain_id if where is None else where
         data = self.subdomain_data()
         if where is not None:
             mesh = self.ufl_domain().mesh
@@ -103,20 +112,33 @@ class RegionMeasure(ufl.Measure):
         )
 
 
-class CellField(ufl.Coefficient):
-    """A scalar, vector or tensor for each cell. `values` has this rank's cells as its rows."""
+class Field(ufl.Coefficient):
+    """A coefficient that varies over the mesh."""
 
-    def __new__(cls, *arguments: Any) -> CellField:
+    name: str
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
         return object.__new__(cls)
+
+    def __str__(self) -> str:
+        return self.name
+
+    def evaluate(self, *arguments: Any, **keywords: Any) -> Any:
+        """UFL calls this for `float(u)` and `u(x)`, and by default would recurse without end."""
+        raise FormError(
+            f"{self} has no single value. In forms use ufl.exp and its like, not those of math; "
+            "for values use u.at(points)."
+        )
+
+
+class CellField(Field):
+    """A scalar, vector or tensor for each cell. `values` has this rank's cells as its rows."""
 
     def __init__(self, mesh: Any, values: Array, name: str) -> None:
         element = PlaceholderElement(mesh.part.dim, 0, values.shape[1:], conforming=False)
         super().__init__(ufl.FunctionSpace(mesh.ufl_domain(), element))
         self.values = values
         self.name = name
-
-    def __str__(self) -> str:
-        return self.name
 
 
 class Symbolic:

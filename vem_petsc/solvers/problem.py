@@ -103,8 +103,8 @@ class NonlinearProblem:
             if loose := self._anchoring.loose_part(guess):
                 raise ConvergenceError(
                     "The problem is singular: any constant can be added to the solution on "
-                    f"{loose}. That connected part needs a Dirichlet "
-                    "condition, or a reaction or Robin term."
+                    f"{loose}. That connected part needs a Dirichlet condition, or a reaction or "
+                    "Robin term that has a slope in u at the guess."
                 )
         with self._stopwatch.phase("solve"):
             return Strategy(system, self._engine, self._method, boundary, report).solve(guess)

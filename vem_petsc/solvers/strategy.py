@@ -115,7 +115,13 @@ class Strategy:
         at_vertices = np.isin(system.own_fixed, system.space.numbering.first_dofs[0])
         values = self._stage.boundary[: len(at_vertices)][at_vertices]
         level = system.comm.sum(values.sum()) / max(1, system.comm.sum(len(values))) or 1.0
-        return self._boundary_first(level * interpolant_of_one(system.space)[: len(guess)])
+        constant = level * interpolant_of_one(system.space)[: len(guess)]
+        try:
+            return self._boundary_first(constant)
+        except Breakdown:
+            # The extension of zero data is the zero guess again; the sources lift it off.
+            first = self._run(replace(self._stage, method="picard", one_step=True), constant)
+            return self._run(self._stage, first)
 
     def _picard_first(self, guess: Array) -> Array:
         rough = replace(
