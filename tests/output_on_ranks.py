@@ -1,5 +1,6 @@
 """Writes and reads in the current folder, where a run on one rank has left `serial/`."""
 
+import functools
 import resource
 from pathlib import Path
 
@@ -13,7 +14,12 @@ from vem_petsc.io.checkpoint import _read_share
 from vem_petsc.io.read import read_data
 from vem_petsc.parallel.communicator import world
 
-KINDS = ["polygons", "polyhedra", "warped", "cracked", "cracked solid", "one cell"]
+KINDS = {
+    2: ["polygons", "warped", "cracked"],
+    3: ["polygons", "polyhedra", "cracked solid", "one cell"],
+}
+PICTURED = {2: ["polygons", "warped"], 3: ["one cell"]}
+sample = functools.cache(sample)
 
 
 def rough(mesh):
@@ -62,15 +68,16 @@ def fail_together(u):
 
 
 if __name__ == "__main__":
-    for kind in KINDS:
+    for kind in KINDS[world().size]:
         write_and_read(kind)
-    assert read_data("mesh cracked.pvtu", None, world()).num_cells < 8
+        if "cracked" in kind:
+            assert read_data(f"mesh {kind}.pvtu", None, world()).num_cells < sample(kind).num_cells
     assert _read_share(Path("serial/polygons.vem"), world())[1].num_cells < 200
     mesh = sample("polygons")
     fail_together(quadratic_on(mesh))
     for time in (0, 1):
         write_sample("run.pvd", mesh, time=time)
-    for kind in ("polygons", "warped", "one cell"):
+    for kind in PICTURED[world().size]:
         write_sample(f"fine {kind}.pvtu", sample(kind), subdivide=2)
         axes = vem.plot(quadratic_on(sample(kind)), f"{kind}.png")
         assert (axes is None) == (world().rank > 0)

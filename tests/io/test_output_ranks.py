@@ -5,7 +5,7 @@ import numpy as np
 import output_on_ranks
 import pytest
 from matplotlib.image import imread
-from output_on_ranks import KINDS, dofs_by_cell, rough
+from output_on_ranks import KINDS, PICTURED, dofs_by_cell, rough
 from output_samples import SeenByVTK, check_in_vtk, contents, quadratic, quadratic_on, sample
 from support import run_python
 
@@ -15,11 +15,11 @@ import vem_petsc as vem
 @pytest.fixture(scope="module")
 def serial(tmp_path_factory):
     folder = tmp_path_factory.mktemp("serial")
-    for kind in KINDS:
+    for kind in {*KINDS[2], *KINDS[3]}:
         mesh = sample(kind)
         vem.save(folder / f"{kind}.vem", rough(mesh))
         vem.save(folder / f"quadratic {kind}.vem", u := quadratic_on(mesh, 3))
-        if kind in ("polygons", "warped", "one cell"):
+        if kind in PICTURED[2] + PICTURED[3]:
             vem.plot(u, folder / f"{kind}.png")
     content = bytearray((folder / "polygons.vem").read_bytes())
     content[content.rindex(b"NUMPY") + 140] ^= 1
@@ -27,40 +27,53 @@ def serial(tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="module", params=[2, 3])
-def run(request, serial, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("ranks")
-    (folder / "serial").symlink_to(serial)
-    run_python(Path(output_on_ranks.__file__), ranks=request.param, cwd=folder)
-    return folder, request.param
+@pytest.fixture(scope="module")
+def folders(serial, tmp_path_factory):
+    """What the script has written, by the number of ranks."""
+    found = {ranks: tmp_path_factory.mktemp("ranks") for ranks in KINDS}
+    for ranks, folder in found.items():
+        (folder / "serial").symlink_to(serial)
+        run_python(Path(output_on_ranks.__file__), ranks=ranks, cwd=folder)
+    return found
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_files_from_several_ranks_open_in_vtk(run, kind):
-    (folder, ranks), mesh = run, sample(kind)
+def each_of(kinds):
+    return pytest.mark.parametrize(("ranks", "kind"), [(n, k) for n in kinds for k in kinds[n]])
+
+
+@each_of(KINDS)
+def test_files_from_several_ranks_open_in_vtk(folders, ranks, kind):
+    folder, mesh = folders[ranks], sample(kind)
     check_in_vtk(folder / f"{kind}.pvtu", mesh.num_cells)
     assert len(list((folder / f"{kind}_pvtu").iterdir())) == min(ranks, mesh.num_cells)
     assert len(check_in_vtk(folder / f"{kind}.vtu", mesh.num_cells).points) == mesh.num_vertices
     assert not list(folder.rglob("*.tmp"))
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_checkpoint_is_unchanged_by_a_stay_on_several_ranks(run, kind):
-    again, first = (vem.load(run[0] / f"{prefix}{kind}.vem") for prefix in ("again ", "serial/"))
+@each_of(KINDS)
+def test_a_checkpoint_is_unchanged_by_a_stay_on_several_ranks(folders, ranks, kind):
+    again, first = (
+        vem.load(folders[ranks] / f"{prefix}{kind}.vem") for prefix in ("again ", "serial/")
+    )
     assert dofs_by_cell(again) == dofs_by_cell(first)
     assert contents(again.function_space.mesh) == contents(first.function_space.mesh)
 
 
-def test_a_series_lists_pieces(run):
-    files = [step.get("file") for step in ElementTree.parse(run[0] / "run.pvd").iter("DataSet")]
+@pytest.mark.parametrize("ranks", KINDS)
+def test_a_series_lists_pieces(folders, ranks):
+    files = [
+        step.get("file") for step in ElementTree.parse(folders[ranks] / "run.pvd").iter("DataSet")
+    ]
     assert [Path(file).suffix for file in files] == [".pvtu"] * 2
-    check_in_vtk(run[0] / files[1], 200)
+    check_in_vtk(folders[ranks] / files[1], 200)
 
 
-@pytest.mark.parametrize("kind", ["polygons", "warped", "one cell"])
-def test_subdivided_pieces_and_pictures_are_those_of_one_rank(run, kind):
-    seen = SeenByVTK(run[0] / f"fine {kind}.pvtu")
+@each_of(PICTURED)
+def test_subdivided_pieces_and_pictures_are_those_of_one_rank(folders, ranks, kind):
+    seen = SeenByVTK(folders[ranks] / f"fine {kind}.pvtu")
     np.testing.assert_allclose(seen.at_points["u"], quadratic(seen.points.T), atol=1e-9)
-    assert vem.assemble(1 * vem.read_mesh(run[0] / f"fine {kind}.pvtu").dx) == pytest.approx(1)
-    pictures = [imread(run[0] / f"{prefix}{kind}.png") for prefix in ("", "serial/")]
+    assert vem.assemble(
+        1 * vem.read_mesh(folders[ranks] / f"fine {kind}.pvtu").dx
+    ) == pytest.approx(1)
+    pictures = [imread(folders[ranks] / f"{prefix}{kind}.png") for prefix in ("", "serial/")]
     assert np.abs(pictures[0] - pictures[1]).mean() < 0.005

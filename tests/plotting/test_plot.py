@@ -60,6 +60,24 @@ def test_the_cut_shows_the_cell_in_the_middle(cut, sees_inside):
     assert (colour_at(ax, 0.5, 0.5, 0.5).max() > 0.4) == sees_inside
 
 
+def test_lines_part_cells_but_not_the_faces_of_one_cell_in_one_plane():
+    def darkest_near_the_middle(mesh):
+        white = vem.Constant(mesh, 1.0)
+        ax = vem.plot(
+            white, ax=Figure(dpi=150).add_subplot(), cut=False, cmap="gray", vmin=0, vmax=1
+        )
+        canvas = FigureCanvasAgg(ax.figure)
+        canvas.draw()
+        flat = proj3d.proj_transform(0.5, 0.5, 1, ax.get_proj())[:2]
+        column, row = ax.transData.transform(flat).astype(int)
+        return np.asarray(canvas.buffer_rgba())[::-1][row - 5 : row + 5, column, 0].min()
+
+    two = vem.grid_mesh((2, 1, 1))
+    assert (
+        darkest_near_the_middle(two) < 150 < 200 < darkest_near_the_middle(vem.agglomerate(two, 1))
+    )
+
+
 def test_near_faces_hide_far_ones_from_any_side():
     mesh = vem.grid_mesh((1, 1, 1))
     ax = vem.plot(ufl.SpatialCoordinate(mesh)[2], ax=new_axes(), **GREY)

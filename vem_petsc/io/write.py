@@ -1,6 +1,7 @@
 """`write`: meshes, functions and expressions as files for ParaView."""
 
 import math
+import os
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,8 @@ def write(
         _check_parts(subdivide)
         mesh, fields = mesh_and_fields(things, expressions)
     comm.on_root(lambda: check_writable(path))
+    # An index names its files relative to where it really is.
+    path = comm.bcast(Path(os.path.realpath(path)) if path.is_symlink() else path)
     if subdivide:
         from vem_petsc.io.output.subdivision import subdivided_grid
 

@@ -15,6 +15,9 @@ from vem_petsc.plotting.surface import Surface
 _SAMPLES = 3
 _MOST_SAMPLES = 12_000_000
 
+# In radians: a smaller fold, as between the triangles of a slightly warped face, is no edge.
+_FOLD = 0.1
+
 # To the right, up and towards the viewer.
 _LIGHT = np.array([-0.22, 0.66, 0.72])
 _AMBIENT = 0.72
@@ -25,9 +28,17 @@ def draw_solid(ax: Any, surface: Surface, edges: bool, **colours: Any) -> Any:
     artist = Solid(surface, edges, **colours)
     ax.add_collection(artist, autolim=False)
     ax.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), zlim=(lower[2], upper[2]))
-    ax.set_box_aspect(upper - lower, zoom=1.05)
+    ax.set_box_aspect(upper - lower)
+    # Matplotlib's own scale suits a cube, and lets a plate or a rod stick out of the axes.
+    flat = ax.transLimits.transform(_projected(surface.points, ax.get_proj())[:, :2])
+    ax.set_box_aspect(upper - lower, zoom=min(0.47 / np.abs(flat - 0.5).max(), 1.2))
     ax.set_axis_off()
     return artist
+
+
+def _projected(points: Array, matrix: Array) -> Array:
+    homogeneous = points @ matrix[:, :3].T + matrix[:, 3]
+    return homogeneous[:, :3] / homogeneous[:, 3:]
 
 
 class Solid(PolyCollection):
@@ -36,7 +47,7 @@ class Solid(PolyCollection):
         self._surface, self._with_edges = surface, edges
         self.set_array(surface.values)
         a, b, c = (surface.points[corner] for corner in surface.triangles.T)
-        normals = np.cross(b - a, c - a)
+        normals, self._centres = np.cross(b - a, c - a), (a + b + c) / 3
         self._normals = normals / np.linalg.norm(normals, axis=1)[:, None].clip(1e-300)
 
     def do_3d_projection(self) -> float:
@@ -45,10 +56,7 @@ class Solid(PolyCollection):
     def draw(self, renderer: Any) -> None:
         ax: Any = self.axes
         box, scale = ax.figure.bbox, renderer.get_image_magnification()
-        projected = (
-            np.column_stack([self._surface.points, np.ones(len(self._surface.points))]) @ ax.M.T
-        )
-        projected = projected[:, :3] / projected[:, 3:]
+        projected = _projected(self._surface.points, ax.M)
         screen = ax.transData.transform(projected[:, :2])
         lower = np.floor(np.maximum(screen.min(axis=0) - 2, box.min))
         width, height = np.ceil(
@@ -77,14 +85,28 @@ class Solid(PolyCollection):
         image[..., 3] = 255
         image[~covered] = 0
         if self._with_edges and covered.any():
-            faces = np.where(covered, self._surface.faces[pixels.triangles], -1).astype(np.int32)
-            spacing = np.sqrt(covered.sum() / np.count_nonzero(np.bincount(faces[covered])))
+            seen = np.count_nonzero(np.bincount(self._surface.cells[pixels.triangles[covered]]))
+            spacing = 0.75 * np.sqrt(covered.sum() / seen)
             width, opacity = edge_style(spacing / point)
             size = max(1, round(width * point))
-            lines = _borders(faces, size)
+            lines = ndimage.maximum_filter(self._edges(pixels.triangles), size)
             opacity *= min(1.0, width * point / size)
             image[lines] += opacity * (255 * np.array([*to_rgb(EDGE_COLOUR), 1]) - image[lines])
         return image
+
+    def _edges(self, triangles: Array) -> Array:
+        """The pixels where a cell ends or folds. Its faces in one plane are drawn as one."""
+        lines = np.zeros(triangles.shape, bool)
+        for image, marks in ((triangles, lines), (triangles.T, lines.T)):
+            rows, columns = np.nonzero(image[1:] != image[:-1])
+            a, b = image[rows, columns], image[rows + 1, columns]
+            normals, step = self._normals[a], self._centres[b] - self._centres[a]
+            rise = np.abs(np.einsum("ij,ij->i", normals, step))
+            is_flat = np.abs(np.einsum("ij,ij->i", normals, self._normals[b])) >= np.cos(_FOLD)
+            is_flat &= rise <= _FOLD * np.linalg.norm(step, axis=1)
+            is_flat &= (self._surface.cells[a] == self._surface.cells[b]) & (np.minimum(a, b) >= 0)
+            marks[rows[~is_flat] + 1, columns[~is_flat]] = True
+        return lines
 
     def _brightness(self) -> Array:
         ax: Any = self.axes
@@ -94,13 +116,6 @@ class Solid(PolyCollection):
         light = _LIGHT @ [right, np.cross(towards, right), towards]
         facing = (self._normals @ light) * np.sign(self._normals @ towards)
         return (_AMBIENT + (1 - _AMBIENT) * (facing / 0.85).clip(-0.4, 1)).astype(np.float32)
-
-
-def _borders(faces: Array, size: int) -> Array:
-    lines = np.zeros(faces.shape, bool)
-    lines[1:] = faces[1:] != faces[:-1]
-    lines[:, 1:] |= faces[:, 1:] != faces[:, :-1]
-    return ndimage.maximum_filter(lines, size) if size > 1 else lines
 
 
 def _openness(pixels: Pixels) -> Array:

@@ -15,8 +15,10 @@ from vem_petsc.io.output.subdivision import (
     subdivided,
     subdivided_cells,
 )
+from vem_petsc.mesh.groups import send_by_lowest_id
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.plane import bounds
+from vem_petsc.mesh.rows import match_rows
 
 # Triangles are cut until there are about this many: each is then a few pixels wide.
 _WANTED_TRIANGLES = 60_000
@@ -31,8 +33,8 @@ class Surface(NamedTuple):
     values: Array
     """At the points: the expression, or for a bare mesh the position of the cell's region."""
     triangles: Array
-    faces: Array
-    """In 3D, a number for each triangle's polygon."""
+    cells: Array
+    """The number of each triangle's cell."""
     edges: Array
     """In 2D, the ends of the cells' edges, of shape (n, 2, 2)."""
 
@@ -43,19 +45,21 @@ def region_names(mesh: Mesh) -> list[str]:
 
 def surface_of(mesh: Mesh, expression: Any, cut: Any) -> Surface | None:
     """Collective. In 2D all cells; in 3D the faces that the cut leaves in the open."""
-    part, faces, edges = mesh.part, np.zeros(0, np.int64), np.zeros((0, 2, 2))
+    part, edges = mesh.part, np.zeros((0, 2, 2))
     if mesh.dim == 2:
         count = len(part.cell_vertices.values) - 2 * part.num_cells
         fine = subdivided_cells(mesh, _parts(mesh, expression, count))
         edges = part.points[part.facets.values.reshape(-1, 2)]
     else:
-        fine, faces = _open_faces(mesh, expression, _kept_cells(mesh, cut))
+        fine = _open_faces(mesh, expression, _kept_cells(mesh, cut))
     if expression is None:
         values = smallest_regions(mesh, region_names(mesh))[fine.point_cells].astype(np.float64)
     else:
         values = sampled(expression, mesh, fine.point_cells, fine.points)
     triangles = fine.simplices + mesh.comm.starts(len(values))[mesh.comm.rank]
-    shares = mesh.comm.gather(Surface(fine.points, values, triangles, faces, edges))
+    shares = mesh.comm.gather(
+        Surface(fine.points, values, triangles, part.cell_ids[fine.parents], edges)
+    )
     return Surface(*map(np.concatenate, zip(*shares, strict=True))) if shares else None
 
 
@@ -94,16 +98,18 @@ def _row_means(rows: Ragged, points: Array) -> Array:
     return np.column_stack(sums) / rows.sizes()[:, None]
 
 
-def _open_faces(mesh: Mesh, expression: Any, kept: Array) -> tuple[Subdivision, Array]:
-    """Faces between ranks count as open too: the cells on either side hide them."""
+def _open_faces(mesh: Mesh, expression: Any, kept: Array) -> Subdivision:
+    """The faces that only one kept cell has."""
     part = mesh.part
     cells = part.cell_facets.row_of_values()
     uses = np.flatnonzero(kept[cells])
     facets = part.cell_facets.values[uses]
     uses = uses[np.bincount(facets)[facets] == 1]
+    loops = part.facets.take(part.cell_facets.values[uses])
+    router, arrived = send_by_lowest_id(mesh.comm, loops, part.vertex_ids)
+    numbers, _ = match_rows(arrived)
+    uses = uses[router.reply(np.bincount(numbers)[numbers] == 1)]
     triangles = face_triangles(part, uses)
     use = triangles.row_of_values()
     parts = _parts(mesh, expression, len(use))
-    fine = subdivided(part.points, part.vertex_ids, triangles.values, cells[uses][use], parts)
-    first = mesh.comm.starts(len(uses))[mesh.comm.rank]
-    return fine, np.repeat(use + first, parts**2)
+    return subdivided(part.points, part.vertex_ids, triangles.values, cells[uses][use], parts)

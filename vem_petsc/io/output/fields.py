@@ -11,7 +11,8 @@ _RESERVED = ("vem:", "region:", "vtkGhostType")
 
 def mesh_and_fields(things: Iterable[Any], named: Mapping[str, Any]) -> tuple[Mesh, dict[str, Any]]:
     """The values are as given: numbers and callables are not UFL expressions yet."""
-    meshes, pairs = [], []
+    meshes: list[Mesh] = []
+    pairs: list[tuple[Any, Any]] = []
     for thing in (*things, named):
         if isinstance(thing, Mesh):
             meshes.append(thing)
