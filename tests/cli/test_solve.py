@@ -138,7 +138,9 @@ def test_a_failed_solve_exits_with_1_and_leaves_the_old_file(cli):
     assert Path("u.vtu").read_text() == "old"
 
 
-@pytest.mark.parametrize("output", ["--out plate.msh/u.vtu", "--out u.doc", "--out .", "--plot u.vtu"])
+@pytest.mark.parametrize(
+    "output", ["--out plate.msh/u.vtu", "--out u.doc", "--out .", "--plot u.vtu"]
+)
 def test_an_output_that_cannot_be_written_is_found_before_the_solve(refusal, monkeypatch, output):
     monkeypatch.setattr(vem, "solve", None)
     assert "cannot be written" in refusal(f"solve plate.msh {output}")

@@ -89,7 +89,7 @@ def test_radiation_alone_holds_the_solution_although_it_has_no_slope_at_zero():
 
 
 def test_a_step_into_nan_is_backed_out_of():
-    V, u, v, x = unknowns(2, 3)
+    _, u, v, _ = unknowns(2, 3)
     # The first full step reaches u = -2.5, where the logarithm is not defined.
     F = inner(grad(u), grad(v)) * dx + 100 * (ufl.ln(1 + u) + 2.5) * v * dx
     vem.solve(F == 0, u)

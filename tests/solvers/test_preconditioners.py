@@ -16,8 +16,15 @@ def poisson(dim, degree, cells, **options):
 @pytest.mark.parametrize(("backend", "slack"), [("petsc", 1), ("scipy", 2)])
 @pytest.mark.parametrize(
     ("dim", "degree", "cells", "most"),
-    [(2, 1, 3000, 30), (2, 2, 1000, 30), (2, 3, 600, 30), (2, 4, 400, 30)]
-    + [(3, 1, 400, 50), (3, 2, 100, 50), (3, 3, 60, 50)],
+    [
+        (2, 1, 3000, 30),
+        (2, 2, 1000, 30),
+        (2, 3, 600, 30),
+        (2, 4, 400, 30),
+        (3, 1, 400, 50),
+        (3, 2, 100, 50),
+        (3, 3, 60, 50),
+    ],
 )
 def test_a_linear_problem_takes_one_step_of_few_iterations(
     monkeypatch, backend, slack, dim, degree, cells, most

@@ -6,7 +6,7 @@ from vem_petsc.compiled import Pointer, at, inlined, subroutine, summing
 from vem_petsc.element.lanes import WIDTH, Lanes, from_lane, load, plus_times, repeat, store
 
 
-@subroutine
+@summing
 def clear(values: Pointer, n: int) -> None:
     for i in range(n):
         values[i] = 0.0
@@ -27,7 +27,7 @@ def add(out: Pointer, factor: float, values: Pointer, n: int) -> None:
         out[i] += factor * values[i]
 
 
-@subroutine
+@summing
 def scale(values: Pointer, factor: float, n: int) -> None:
     for i in range(n):
         values[i] *= factor
@@ -35,14 +35,14 @@ def scale(values: Pointer, factor: float, n: int) -> None:
 
 @inlined
 def _update(row: Pointer, column: int, n: int, own: float, share: float, sums: Lanes) -> None:
-    """row ← own row + share sums, from this column. Lanes that would pass the end were moved back."""
+    """row ← own row + share sums, from this column. At the end the lanes were moved back."""
     start = min(column, n - WIDTH)
     old = load(row, start)
     new = plus_times(plus_times(repeat(0.0), own, old), share, sums)
     store(row, start, from_lane(column - start, old, new))
 
 
-@subroutine
+@summing
 def combine(
     out: Pointer,
     own: float,
@@ -78,11 +78,11 @@ def add_rows(out: Pointer, factors: Pointer, step: int, rows: Pointer, count: in
     combine(out, 1.0, 1.0, factors, step, rows, count, n)
 
 
-@subroutine
+@summing
 def multiply(
     out: Pointer, a: Pointer, steps: tuple[int, int], b: Pointer, shape: tuple[int, int, int]
 ) -> None:
-    """out += a b, where a[i, p] is at i steps[0] + p steps[1] and `shape` is (rows, inner, columns).
+    """out += a b, where a[i, p] is at i steps[0] + p steps[1]; `shape` is (rows, inner, columns).
 
     Four rows by eight columns of the product stay in registers.
     """
@@ -125,7 +125,7 @@ def _add_to_four_rows(
     _update(at(out, 3 * n), column, n, 1.0, 1.0, d)
 
 
-@subroutine
+@summing
 def factorize(a: Pointer, size: int, columns: int) -> None:
     """Overwrite the first columns of `a` with those of L, where L Lᵀ = a. NaN if there is none."""
     for j in range(columns):

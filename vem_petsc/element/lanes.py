@@ -75,7 +75,7 @@ load = _operation(
 store = _operation(types.void(_POINTER, types.intp, _LANES), _store)
 """store(pointer, i, lanes)"""
 
-repeat = intrinsic(
+repeat: Any = intrinsic(
     lambda context, value: (
         _LANES(types.float64),
         lambda target, builder, _, values: _repeat(builder, values[0]),

@@ -45,7 +45,7 @@ def _linear_elements(points: Array, corners: Array, out: LinearElements) -> None
 
 
 def gather(corners: Array, which: Array, values: Array, gradients: Array) -> tuple[Array, Array]:
-    """A function's values at the corners of these cells, and its gradient; cells are the columns."""
+    """A function's values at the corners, and its gradient, with a column for each cell."""
     dim = len(gradients)
     result = np.empty((2 * dim + 1, len(which)))
     _gather(corners, which, values, gradients, result)

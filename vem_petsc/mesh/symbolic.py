@@ -96,7 +96,7 @@ class RegionMeasure(ufl.Measure):
         subdomain_id: Any = None,
         domain: Any = None,
     ) -> Any:
-        if domain is not None and ufl.as_domain(domain) != self.ufl_domain():
+        if domain is not None and ufl.domain.as_domain(domain) != self.ufl_domain():
             raise FormError("This measure belongs to another mesh than the one given as domain.")
         where = subdomain_id if where is None else where
         data = self.subdomain_data()
@@ -122,6 +122,9 @@ class Field(ufl.Coefficient):
 
     def __str__(self) -> str:
         return self.name
+
+    def __float__(self) -> float:
+        return float(self.evaluate())
 
     def evaluate(self, *arguments: Any, **keywords: Any) -> Any:
         """UFL calls this for `float(u)` and `u(x)`, and by default would recurse without end."""

@@ -179,7 +179,7 @@ class Iteration:
         return False
 
     def verify(self, state: Array, method: str) -> None:
-        """Accept the answer of a method that has a test of its own, if the residual bears it out."""
+        """Accept the answer of a method that has a test of its own, if the residual agrees."""
         if not self.norms:
             self._record(self._first_norm)
         self._record(self._layout.norm(self.residual(state)))

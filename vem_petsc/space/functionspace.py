@@ -48,7 +48,8 @@ def functionspace(
         )
     if degree > _HIGHEST_DEGREE:
         raise FormError(
-            f"Degree {degree} is beyond double precision: use at most {_HIGHEST_DEGREE}, and more cells."
+            f"Degree {degree} is beyond double precision: use at "
+            f"most {_HIGHEST_DEGREE}, and more cells."
         )
     for name, value, choices in (
         ("basis", basis, _BASES),

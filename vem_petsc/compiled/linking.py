@@ -1,0 +1,39 @@
+"""A Numba pipeline for functions that only kernels call, which takes half as long."""
+
+from typing import Any
+
+from numba.core import codegen, compiler
+
+
+class _LinkOnlyLibrary(codegen.JITCodeLibrary):
+    """Code that is optimised as a part of each kernel that calls it, and never run by itself.
+
+    Numba would optimise it and make machine code of it at every level of calls.
+    """
+
+    stays_a_call = False
+
+    def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
+            if self.stays_a_call and not function.is_declaration:
+                function.attributes.add("noinline")
+        super().add_ir_module(ir_module)
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        self._finalized = True
+        self._shared_module = self._get_module_for_linking().clone()
+        self._finalized = False
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+
+
+class LinkOnlyCompiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = _LinkOnlyLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.stays_a_call = bool(state.flags.fastmath)
+        return super().define_pipelines()
