@@ -27,10 +27,14 @@ CANDIDATES = {
     "HMIS, C-F order": boomeramg(no_CF=False),
     "HMIS, aggressive": boomeramg(agg_nl=1),
     "HMIS, aggressive, forcing 1e-2": boomeramg(agg_nl=1, forcing=1e-2),
+    "HMIS, matrix products": boomeramg(interp_type="ext+i-mm"),
+    "HMIS, matrix products, aggressive": boomeramg(
+        interp_type="ext+i-mm", agg_nl=1, agg_num_paths=2
+    ),
     "PMIS": boomeramg(coarsen_type="PMIS"),
     "Ruge-Stueben": boomeramg(coarsen_type="Ruge-Stueben", interp_type="classical", P_max=0),
 }
-TUNED = {2: CANDIDATES["HMIS"], 3: CANDIDATES["HMIS, aggressive"]}
+TUNED = dict.fromkeys((2, 3), CANDIDATES["HMIS, matrix products, aggressive"])
 
 
 def for_small_problems(dim):

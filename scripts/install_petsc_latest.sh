@@ -19,5 +19,7 @@ pip install --upgrade pip setuptools wheel cython patchelf "numpy>=2" mpich mpi4
 # An isolated build would see neither MPICH nor, for petsc4py, the PETSc just built.
 pip install --upgrade --no-build-isolation petsc
 pip install --upgrade --no-build-isolation petsc4py
+# Where the system has Open MPI's development files, the linker takes its library for MPICH's.
+patchelf --replace-needed libmpi.so.40 libmpi.so.12 "$venv"/lib/python*/site-packages/petsc4py/lib/PETSc*.so
 pip install --editable ".[gmsh,formats,test]"
 python -c "from petsc4py import PETSc; print('PETSc', *PETSc.Sys.getVersion())"

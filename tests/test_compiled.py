@@ -32,11 +32,9 @@ print(scaled(10.0))
 @pytest.fixture
 def project(tmp_path):
     """A copy of the package's top files, so that the cache beside them is this test's own."""
-    shutil.copytree(
-        ROOT / "vem_petsc" / "parallel",
-        tmp_path / "vem_petsc" / "parallel",
-        ignore=shutil.ignore_patterns("__pycache__"),
-    )
+    for folder in ("compiled", "parallel"):
+        source, ignore = ROOT / "vem_petsc" / folder, shutil.ignore_patterns("__pycache__")
+        shutil.copytree(source, tmp_path / "vem_petsc" / folder, ignore=ignore)
     for path in (ROOT / "vem_petsc").glob("*.py"):
         shutil.copy(path, tmp_path / "vem_petsc")
     (tmp_path / "callee.py").write_text(CALLEE.format(2.0))

@@ -7,7 +7,8 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.assembly.diagnosis import cell_coefficients
 from vem_petsc.assembly.system import System
-from vem_petsc.compiled import Pointer, at, inlined, kernel
+from vem_petsc.compiled import at, kernel
+from vem_petsc.compiled.forest import find_root
 
 
 class Anchoring:
@@ -73,15 +74,7 @@ def _connect(cells: Ragged, labels: Array) -> None:
     for cell in range(len(cells.offsets) - 1):
         vertices = at(cells.values, cells.offsets[cell])
         for j in range(1, cells.offsets[cell + 1] - cells.offsets[cell]):
-            a, b = _root(parents, vertices[0]), _root(parents, vertices[j])
+            a, b = find_root(parents, vertices[0]), find_root(parents, vertices[j])
             parents[max(a, b)] = min(a, b)
     for vertex in range(len(labels)):
         parents[vertex] = parents[parents[vertex]]
-
-
-@inlined
-def _root(parents: Pointer, vertex: int) -> int:
-    while parents[vertex] != vertex:
-        parents[vertex] = parents[parents[vertex]]
-        vertex = parents[vertex]
-    return vertex

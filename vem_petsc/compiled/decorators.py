@@ -60,12 +60,13 @@ def _internal(function: F, **options: Any) -> F:
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    # Unless told, a function inherits these two from the first that calls it.
+    # Unless told, a function inherits `fastmath` and `forceinline` from the first that calls it.
     options = {
+        "_nrt": False,
         "fastmath": False,
         "forceinline": False,
         "error_model": "numpy",
         "no_cfunc_wrapper": True,
         **options,
     }
-    return numba.njit(_nrt=False, **options)(function)
+    return numba.njit(**options)(function)

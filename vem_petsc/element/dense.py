@@ -3,7 +3,7 @@
 import math
 
 from vem_petsc.compiled import Pointer, at, inlined, subroutine, summing
-from vem_petsc.element.lanes import WIDTH, Lanes, from_lane, load, plus_times, repeat, store
+from vem_petsc.compiled.lanes import WIDTH, Lanes, from_lane, load, plus_times, repeat, store
 
 
 @summing

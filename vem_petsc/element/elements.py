@@ -7,6 +7,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.compiled import at, inlined, kernel
+from vem_petsc.compiled.vectors import ZERO, apply, cross, dot, matrix, minus, plus, row, times
 from vem_petsc.element.edges import HALF_LENGTH, Edge, reference_edge
 from vem_petsc.element.frames import Frames, to_local
 from vem_petsc.element.projectors import (
@@ -23,7 +24,6 @@ from vem_petsc.element.projectors import (
     sizes_of,
 )
 from vem_petsc.element.simplices import Polyhedra
-from vem_petsc.element.vectors import ZERO, apply, cross, dot, matrix, minus, plus, row, times
 from vem_petsc.parallel.threads import for_ranges
 
 

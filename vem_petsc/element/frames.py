@@ -11,8 +11,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.compiled import at, inlined, kernel, subroutine
-from vem_petsc.element.simplices import Simplices
-from vem_petsc.element.vectors import (
+from vem_petsc.compiled.vectors import (
     ZERO,
     Matrix,
     Vector,
@@ -26,6 +25,7 @@ from vem_petsc.element.vectors import (
     times,
     write,
 )
+from vem_petsc.element.simplices import Simplices
 from vem_petsc.parallel.threads import for_ranges
 
 # A face this thin against its length is a line but for rounding, and gets no measure.

@@ -6,8 +6,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.compiled import at, kernel
+from vem_petsc.compiled.vectors import cross, dot, minus, row
 from vem_petsc.element.dense import clear
-from vem_petsc.element.vectors import cross, dot, minus, row
 
 
 class LinearElements(NamedTuple):

@@ -12,9 +12,9 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.compiled import Pointer, at, inlined, subroutine
+from vem_petsc.compiled.vectors import Matrix, Vector, dot
 from vem_petsc.element.dense import add, add_rows, clear, factorize, inner, multiply, scale, solve
 from vem_petsc.element.monomials import Monomials, count, monomials
-from vem_petsc.element.vectors import Matrix, Vector, dot
 
 # Π^∇ is orthogonal in a metric whose eigenvalues are kept this close together. That changes it only
 # for aspect ratios over 100, where the true metric would lose the square of the ratio in digits.

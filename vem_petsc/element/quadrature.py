@@ -8,10 +8,10 @@ import numpy as np
 
 from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.compiled import at, kernel
+from vem_petsc.compiled.vectors import ZERO, minus, row, simplex_measure
 from vem_petsc.element.dense import inner
 from vem_petsc.element.frames import Frames, to_local
 from vem_petsc.element.simplices import Simplices
-from vem_petsc.element.vectors import ZERO, minus, row, simplex_measure
 
 _SHAPES = {1: "interval", 2: "triangle", 3: "tetrahedron"}
 _HIGHEST_XIAO_GIMBUTAS = {1: -1, 2: 30, 3: 15}

@@ -9,7 +9,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.compiled import at, kernel, subroutine
-from vem_petsc.element.vectors import ZERO, Vector, cross, dot, minus, plus, row, times, write
+from vem_petsc.compiled.vectors import ZERO, Vector, cross, dot, minus, plus, row, times, write
 
 NEGLIGIBLE_SHARE = 1e-13
 """A simplex with this share of its cell's measure is flat but for rounding."""

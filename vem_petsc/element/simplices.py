@@ -6,8 +6,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of, ranges
 from vem_petsc.compiled import at, kernel, subroutine
+from vem_petsc.compiled.vectors import ZERO, Vector, cross, dot, minus, plus, row, times, write
 from vem_petsc.element.shadows import NEGLIGIBLE_SHARE, split_by_shadows
-from vem_petsc.element.vectors import ZERO, Vector, cross, dot, minus, plus, row, times, write
 from vem_petsc.polygons import clip_ears, twice_area
 
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.compiled import inlined, kernel, subroutine
+from vem_petsc.compiled.vectors import Vector, cross, dot
 from vem_petsc.mesh.tolerances import CROSSING, ROUNDING, WARP
 from vem_petsc.parallel.threads import for_ranges
-
-Vector = tuple[float, float, float]
 
 SOUND, ZERO_EDGE, NO_AREA, CROSSED, _NOT_CONVEX = range(5)
 
@@ -58,16 +57,6 @@ def lengths(vectors: Array) -> Array:
 def between(points: Array, start: int, end: int) -> Vector:
     z = points[end, 2] - points[start, 2] if points.shape[1] == 3 else 0.0
     return points[end, 0] - points[start, 0], points[end, 1] - points[start, 1], z
-
-
-@inlined
-def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inlined
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @inlined

@@ -7,7 +7,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.compiled import kernel, subroutine
-from vem_petsc.mesh.shapes import between, dot, rounding_at
+from vem_petsc.compiled.vectors import dot
+from vem_petsc.mesh.shapes import between, rounding_at
 from vem_petsc.mesh.tolerances import FLAT
 from vem_petsc.parallel.threads import for_ranges
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.compiled import inlined, kernel
+from vem_petsc.compiled.forest import find_root
 from vem_petsc.errors import MeshError, MeshWarning
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.meshing import loops as polygons
@@ -122,7 +123,7 @@ def _join_corners(
                         & _lies_on(planes, q, b)
                         & _lies_on(planes, q, cells[row])
                     ):
-                        first, second = _root(parent, p), _root(parent, q)
+                        first, second = find_root(parent, p), find_root(parent, q)
                         parent[max(first, second)] = min(first, second)
     count = 0
     for p in range(len(parent)):
@@ -138,14 +139,6 @@ def _lies_on(planes: Array, corner: int, plane: int) -> bool:
     return (
         (planes[corner, 0] == plane) | (planes[corner, 1] == plane) | (planes[corner, 2] == plane)
     )
-
-
-@inlined
-def _root(parent: Array, node: int) -> int:
-    while parent[node] != node:
-        parent[node] = parent[parent[node]]
-        node = parent[node]
-    return node
 
 
 def _points(corners: Corners, vertices: Array, box: Array) -> Array:

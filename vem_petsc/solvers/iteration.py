@@ -5,17 +5,14 @@ from __future__ import annotations
 import logging
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.assembly.system import System
 from vem_petsc.solvers.line_search import Trial, is_good, step_length
-from vem_petsc.solvers.report import Report
-
-if TYPE_CHECKING:
-    from vem_petsc.solvers.engine import Engine
+from vem_petsc.solvers.report import Report, Stopwatch
 
 logger = logging.getLogger(__name__)
 
@@ -67,6 +64,17 @@ class Stage:
     """Take one full step, whatever comes of it."""
 
 
+class LinearAlgebra(Protocol):
+    """What an iteration needs of its engine."""
+
+    stopwatch: Stopwatch
+    shortens_steps: bool
+
+    def note_new_matrix(self) -> None: ...
+
+    def estimate_error(self, residual: Array) -> Array: ...
+
+
 class Iteration:
     """Every method is collective, and works on this rank's own DoFs.
 
@@ -75,7 +83,7 @@ class Iteration:
     """
 
     def __init__(
-        self, system: System, engine: Engine, stage: Stage, guess: Array, report: Report
+        self, system: System, engine: LinearAlgebra, stage: Stage, guess: Array, report: Report
     ) -> None:
         self._system, self._engine, self.stage, self._report = system, engine, stage, report
         self._layout = system.layout

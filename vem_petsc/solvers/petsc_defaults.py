@@ -17,8 +17,8 @@ def direct(petsc: Any, ranks: int, pivoting: bool) -> Options:
     return {"pc_type": "lu"} if ranks == 1 else {"pc_type": "redundant", "redundant_pc_type": "lu"}
 
 
-def multigrid(petsc: Any, dim: int, is_coarse_level: bool = False) -> Options:
-    """For degree 1. In 3D, coarsening the first level twice halves the time."""
+def multigrid(petsc: Any, dim: int, aggressive: bool = False) -> Options:
+    """For degree 1. `aggressive` coarsens the first level twice."""
     if not petsc.Sys.hasExternalPackage("hypre"):
         return {"pc_type": "gamg", "pc_gamg_threshold": 0.01, "mg_levels_pc_type": "sor"}
     boomeramg = {
@@ -26,7 +26,7 @@ def multigrid(petsc: Any, dim: int, is_coarse_level: bool = False) -> Options:
         "interp_type": "ext+i-mm",
         "P_max": 4,
         "strong_threshold": 0.25 if dim == 2 else 0.5,
-        "agg_nl": int(dim == 3 and not is_coarse_level),
+        "agg_nl": int(aggressive),
         "agg_num_paths": 2,
         "no_CF": True,
         "relax_type_down": "l1-Gauss-Seidel",
@@ -45,4 +45,4 @@ def two_level(petsc: Any, dim: int, degree: int) -> Options:
         "mg_levels_ksp_max_it": max(1, degree - 2),
         "mg_levels_pc_type": "sor",
         "mg_coarse_ksp_type": "preonly",
-    } | {f"mg_coarse_{name}": value for name, value in multigrid(petsc, dim, True).items()}
+    } | {f"mg_coarse_{name}": value for name, value in multigrid(petsc, dim).items()}

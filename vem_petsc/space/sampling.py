@@ -1,5 +1,6 @@
 """The values of expressions at points in cells and on boundary facets."""
 
+import warnings
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -183,3 +184,16 @@ def update_ghosts(leaves: Iterable[Node]) -> None:
     functions = {leaf.source for leaf in leaves if hasattr(leaf.source, "function_space")}
     for function in sorted(functions, key=lambda each: each.count()):
         function.x.scatter_forward()
+        values = function.x.array
+        if (
+            function.degree > 2
+            and len(values)
+            and 0 != values[0] == values[-1]
+            and not np.ptp(values)
+        ):
+            warnings.warn(
+                f"All DoFs of {function} are {values[0]}, but "
+                "from degree 3 that is not a constant: "
+                f"most DoFs are moments. For a constant, use {function}.interpolate({values[0]}).",
+                stacklevel=2,
+            )
