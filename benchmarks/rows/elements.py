@@ -9,7 +9,7 @@ LIMITS = {2: (5, 20), 3: (10, 50)}
 
 
 def measure(options):
-    for dim, cells in {2: 500, 3: 30}.items() if options.quick else {2: 20_000, 3: 500}.items():
+    for dim, cells in {2: 500, 3: 30}.items() if options.quick else {2: 20_000, 3: 2000}.items():
         for degree in (1, 2, 3):
             case = {"path": voronoi(dim, cells), "degree": degree}
             ours = launch("ours", "local_matrices", **case)

@@ -44,7 +44,11 @@ class LinearPatch(Sampler):
         self.integrals: dict[Any, Array] = {}
         in_a_row = which[-1] - which[0] + 1 == len(which)
         columns = slice(which[0], which[-1] + 1) if in_a_row else which
-        self._gradients = np.ascontiguousarray(self.geometry.linear.gradients[:, :, columns])
+        everything = self.geometry.linear.gradients
+        self._gradients = everything[:, :, columns]
+        self._window = linear.Window(everything, int(which[0]), len(which))
+        if not in_a_row:
+            self._window = linear.Window(np.ascontiguousarray(self._gradients), 0, len(which))
         self._measure = self.geometry.linear.measure[columns]
         self._corners = mesh.part.cell_vertices.values.reshape(-1, mesh.dim + 1)[columns]
         self._basis, self._weights = _barycentric_rule(mesh.dim, integral.degree)
@@ -57,7 +61,12 @@ class LinearPatch(Sampler):
         return self._measure if node.op == "volume" else super().leaf(node)
 
     def coordinate(self, axis: int) -> Array:
-        return self._basis.T @ self.mesh.part.points[:, axis][self._corners].T
+        return (
+            self._basis.T
+            @ self.mesh.part.points.ravel()
+            .take(self._corners.astype(np.intp) * self.mesh.dim + axis)
+            .T
+        )
 
     def function(self, node: Node) -> Array:
         values, gradient = self._gather(node.source)
@@ -81,7 +90,7 @@ class LinearPatch(Sampler):
             if slot:
                 fluxes[slot - 1] = self._moments(node, 0)
         if any(slot for (slot,) in terms):
-            linear.expand(self._gradients, fluxes, vectors)
+            linear.expand(self._window, fluxes, vectors)
         if (0,) in terms:
             vectors += self._moments(terms[0,], 1).T
         return vectors.ravel()
@@ -97,7 +106,7 @@ class LinearPatch(Sampler):
             else:
                 values.append(part)
         matrices = np.empty((cells, size * size))
-        linear.expand(self._gradients, rows, matrices)
+        linear.expand(self._window, rows, matrices)
         if values:
             matrices += sum(values[1:], values[0]).reshape(size * size, cells).T
         return matrices.ravel()
@@ -106,7 +115,7 @@ class LinearPatch(Sampler):
         if function not in self._gathered:
             dofs = function.function_space.cell_dofs.values
             self._gathered[function] = linear.gather(
-                dofs, self.cells, function.x.array, self._gradients
+                dofs, self.cells, function.x.array, self._window
             )
         return self._gathered[function]
 

@@ -76,7 +76,7 @@ class SparseMatrix:
         np.add.at(self.coupling.entries, self._coupling_targets, arrived[~self._is_own])
 
     def diagonal(self) -> Array:
-        return self.own.entries[self._diagonal]
+        return self.own.entries.take(self._diagonal)
 
     def set_diagonal(self, values: Array) -> None:
         self.own.entries[self._diagonal] = values

@@ -9,6 +9,9 @@ from vem_petsc.compiled import at, kernel
 from vem_petsc.compiled.vectors import cross, dot, minus, row
 from vem_petsc.element.dense import clear
 
+# The local matrices of this many cells fit in the first cache.
+_CELLS_AT_ONCE = 64
+
 
 class LinearElements(NamedTuple):
     gradients: Array
@@ -44,17 +47,25 @@ def _linear_elements(points: Array, corners: Array, out: LinearElements) -> None
             out.gradients[axis, 0, cell] = -total
 
 
-def gather(corners: Array, which: Array, values: Array, gradients: Array) -> tuple[Array, Array]:
+class Window(NamedTuple):
+    """The cells `first` to `first + length` of an array of gradients."""
+
+    gradients: Array
+    first: int
+    length: int
+
+
+def gather(corners: Array, which: Array, values: Array, window: Window) -> tuple[Array, Array]:
     """A function's values at the corners, and its gradient, with a column for each cell."""
-    dim = len(gradients)
+    dim = len(window.gradients)
     result = np.empty((2 * dim + 1, len(which)))
-    _gather(corners, which, values, gradients, result)
+    _gather(corners, which, values, window, result)
     return result[: dim + 1], result[dim + 1 :]
 
 
 @kernel
-def _gather(corners: Array, which: Array, values: Array, gradients: Array, out: Array) -> None:
-    dim, size, n = gradients.shape
+def _gather(corners: Array, which: Array, values: Array, window: Window, out: Array) -> None:
+    (dim, size, step), n = window.gradients.shape, window.length
     cells, source = at(which, 0), at(values, 0)
     for i in range(size):
         corner, target = at(corners, i), at(out, i * n)
@@ -63,26 +74,24 @@ def _gather(corners: Array, which: Array, values: Array, gradients: Array, out: 
     clear(at(out, size * n), dim * n)
     for axis in range(dim):
         for i in range(1, size):
-            slopes, target = at(gradients, (axis * size + i) * n), at(out, (size + axis) * n)
-            first, other = at(out, 0), at(out, i * n)
+            slopes = at(window.gradients, (axis * size + i) * step + window.first)
+            first, other, target = at(out, 0), at(out, i * n), at(out, (size + axis) * n)
             for c in range(n):
                 target[c] += slopes[c] * (other[c] - first[c])
 
 
 @kernel
-def expand(gradients: Array, rows: Array, out: Array) -> None:
+def expand(window: Window, rows: Array, out: Array) -> None:
     """out[c, i, j] = Σ_s gradients[s, i, c] rows[s, j, c]"""
-    dim, size, n = gradients.shape
-    width = rows.shape[1]
-    for i in range(size):
-        x, y, z = (
-            at(gradients, i * n),
-            at(gradients, (size + i) * n),
-            at(gradients, (2 * size + i) * n),
-        )
-        for j in range(width):
-            a, b, c = at(rows, j * n), at(rows, (width + j) * n), at(rows, (2 * width + j) * n)
-            target = at(out, i * width + j)
-            for cell in range(n):
-                total = x[cell] * a[cell] + y[cell] * b[cell]
-                target[cell * size * width] = total + z[cell] * c[cell] if dim == 3 else total
+    (dim, size, step), n, width = window.gradients.shape, window.length, rows.shape[1]
+    for start in range(0, n, _CELLS_AT_ONCE):
+        for i in range(size):
+            x = at(window.gradients, i * step + window.first + start)
+            y, z = at(x, size * step), at(x, 2 * size * step)
+            for j in range(width):
+                a = at(rows, j * n + start)
+                b, c = at(a, width * n), at(a, 2 * width * n)
+                target = at(out, (start * size + i) * width + j)
+                for cell in range(min(_CELLS_AT_ONCE, n - start)):
+                    total = x[cell] * a[cell] + y[cell] * b[cell]
+                    target[cell * size * width] = total + z[cell] * c[cell] if dim == 3 else total

@@ -12,8 +12,18 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.compiled import Pointer, at, inlined, subroutine
-from vem_petsc.compiled.vectors import Matrix, Vector, dot
-from vem_petsc.element.dense import add, add_rows, clear, factorize, inner, multiply, scale, solve
+from vem_petsc.compiled.vectors import Matrix, Vector, dot, plus
+from vem_petsc.element.dense import (
+    add,
+    add_rows,
+    clear,
+    combine,
+    factorize,
+    inner,
+    multiply,
+    scale,
+    solve,
+)
 from vem_petsc.element.monomials import Monomials, count, monomials
 
 # Π^∇ is orthogonal in a metric whose eigenvalues are kept this close together. That changes it only
@@ -144,6 +154,9 @@ def restrict(work: Work, origin: Vector, first: Vector, second: Vector) -> None:
 @inlined
 def add_facet(work: Work, facet: Facet, result: Result) -> None:
     """Add the facet's share of each boundary integral, and note the DoFs of the monomials on it."""
+    if work.own.interior == 0:
+        _add_facet_at_degree_one(work, facet, result)
+        return
     own, n, m, width = work.own, result.num_dofs, facet.num_dofs, work.facet.means
     restrict(work, facet.origin, facet.first, facet.second)
     table, height = at(work.restriction, 0), dot(facet.origin, facet.normal)
@@ -162,12 +175,38 @@ def add_facet(work: Work, facet: Facet, result: Result) -> None:
         at(work.boundary_mean, column)[0] += facet.measure * facet.moments[j]
         for alpha in range(own.values):
             result.basis_dofs[alpha * n + column] = dofs[alpha * m + j]
-        gradient, block = at(work.gradient_moments, column), own.gradients * n
         for alpha in range(own.gradients):
-            gradient[alpha * n] += facet.normal[0] * moments[alpha * m + j]
-            gradient[alpha * n + block] += facet.normal[1] * moments[alpha * m + j]
-            if own.dim == 3:
-                gradient[alpha * n + 2 * block] += facet.normal[2] * moments[alpha * m + j]
+            gradient = at(work.gradient_moments, alpha * n + column)
+            _add_to_column(
+                gradient, own.gradients * n, own.dim == 3, moments[alpha * m + j], facet.normal
+            )
+
+
+@inlined
+def _add_facet_at_degree_one(work: Work, facet: Facet, result: Result) -> None:
+    """The same without tables: the monomials are 1 and y, and the facet's own have no mean."""
+    n, m, height = result.num_dofs, facet.num_dofs, dot(facet.origin, facet.normal)
+    is_3d = work.own.dim == 3
+    result.means[0] += height
+    _add_to_column(at(result.means, 1), 1, is_3d, height, facet.origin)
+    for j in range(m):
+        column = at(work.positions, 0)[j]
+        y = plus(facet.origin, facet.basis_dofs[m + j], facet.first)
+        y = plus(y, facet.basis_dofs[2 * m + j] if is_3d else 0.0, facet.second)
+        dofs = at(result.basis_dofs, column)
+        dofs[0], dofs[n], dofs[2 * n] = 1.0, y[0], y[1]
+        if is_3d:
+            dofs[3 * n] = y[2]
+        at(work.boundary_mean, column)[0] += facet.measure * facet.moments[j]
+        _add_to_column(at(work.gradient_moments, column), n, is_3d, facet.moments[j], facet.normal)
+
+
+@inlined
+def _add_to_column(column: Pointer, step: int, is_3d: bool, factor: float, vector: Vector) -> None:
+    column[0] += factor * vector[0]
+    column[step] += factor * vector[1]
+    if is_3d:
+        column[2 * step] += factor * vector[2]
 
 
 @subroutine
@@ -209,8 +248,6 @@ def _add_interior(work: Work, result: Result) -> None:
             moments = at(work.gradient_moments, (r * own.gradients + alpha) * n + first)
             lowered = at(result.basis_dofs, work.monomials.lower[alpha, r] * n + first)
             add(moments, -float(work.monomials.exponents[alpha, r]), lowered, own.interior)
-    clear(at(work.boundary_mean, 0), n)
-    work.boundary_mean[first] = 1.0
 
 
 @inlined
@@ -245,12 +282,20 @@ def _elliptic_projector(work: Work, result: Result, whitening: Matrix, axes: Mat
 @inlined
 def _fix_constant(work: Work, result: Result) -> None:
     """The first row of Π^∇: v - Π^∇v has no mean on the boundary (k = 1) or inside (k ≥ 2)."""
-    n, mean = result.num_dofs, at(work.boundary_mean, 0)
-    total = inner(mean, result.basis_dofs, n)
-    add(result.values, 1 / total, mean, n)
-    for beta in range(1, work.own.values):
-        share = inner(mean, at(result.basis_dofs, beta * n), n) / total
-        add(result.values, -share, at(result.values, beta * n), n)
+    own, n, mean = work.own, result.num_dofs, at(work.boundary_mean, 0)
+    shares, total = at(result.means, 1), 1.0
+    if own.interior > 0:
+        result.values[n - own.interior] = 1.0
+    else:
+        shares, total = at(work.stiffness, 0), 0.0
+        for j in range(n):
+            result.values[j] = mean[j]
+            total += mean[j]
+        for r in range(own.dim):
+            shares[r] = inner(mean, at(result.basis_dofs, (r + 1) * n), n)
+    combine(
+        result.values, 1 / total, -1 / total, shares, 1, at(result.values, n), own.values - 1, n
+    )
 
 
 @inlined

@@ -11,6 +11,10 @@ from vem_petsc.element.shadows import NEGLIGIBLE_SHARE, split_by_shadows
 from vem_petsc.polygons import clip_ears, twice_area
 
 
+# Comparing more vertices takes longer than the few tetrahedra that it saves.
+_APEXES_TO_COMPARE = 6
+
+
 class Simplices(NamedTuple):
     """Polytope i is the union of the simplices `points[corners[offsets[i]:offsets[i + 1]]]`."""
 
@@ -82,7 +86,7 @@ def _twice_area_vector(points: Array, loops: Ragged, polygon: int) -> Vector:
 
 
 def tetrahedralize(cells: Polyhedra, loops: Ragged, triangles: Simplices) -> Simplices:
-    """Cones over the faces: from the vertex that needs the fewest, or else from the centroid.
+    """Cones over the faces: from a vertex that needs few, or else from the centroid.
 
     A cell that is star-shaped about neither has its cones cut where the cell hides itself.
     """
@@ -130,6 +134,8 @@ def _build_cones(
         num_faces = cells.faces.offsets[cell + 1] - cells.faces.offsets[cell]
         best, fewest = -1, len(cones.corners) + 1
         for i in range(first, last + 1):
+            if best >= 0 and i - first >= _APEXES_TO_COMPARE:
+                break
             apex = cells.vertices.values[i] if i < last else centroid
             needed = 0
             for j in range(num_faces):

@@ -72,7 +72,11 @@ class Evaluator:
             constant = [self.value(each) for each in node.operands if not each.degree]
             if varying and constant:
                 constant = [self.spread(functools.reduce(combine, constant))]
-            return functools.reduce(combine, varying + constant)
+            return (
+                _folded(combine, varying + constant)
+                if varying
+                else functools.reduce(combine, constant)
+            )
         operands = [
             self.spread(self.value(each)) if node.degree and not each.degree else self.value(each)
             for each in node.operands
@@ -81,6 +85,14 @@ class Evaluator:
             return node.source.evaluate(operands[0], node.index)
         if node.op == "power":
             if node.index.is_integer() and node.index <= _MOST_MULTIPLICATIONS:
-                return functools.reduce(np.multiply, operands * int(node.index))
+                return _folded(np.multiply, operands * int(node.index))
             return np.power(operands[0], node.index)
         return FUNCTIONS[node.op](*operands)
+
+
+def _folded(combine: Any, operands: list[Any]) -> Any:
+    """Combine them in one new array. The first has the shape of the result."""
+    result = combine(operands[0], operands[1])
+    for operand in operands[2:]:
+        result = combine(result, operand, out=result if np.ndim(result) else None)
+    return result

@@ -33,6 +33,7 @@ _TIGHTEST_FORCING = 1e-13
 # The error falls less than the residual does when boundary data fill the first residual, so the
 # last linear solve goes this much further than the residual needs. That is cheaper than a step.
 _MARGIN = 0.02
+_MARGIN_AT_DEGREE_ONE = 0.3
 _MOST_STEPS_WITHOUT_PROGRESS = 10
 
 
@@ -244,7 +245,11 @@ class Iteration:
             return _FIRST_FORCING**2 if self.stage.one_step else _FIRST_FORCING
         if not self.norms:
             return max(_MARGIN * self.stage.rtol, _TIGHTEST_FORCING)
-        enough = max(_MARGIN * self._target() / self.norms[-1], _TIGHTEST_FORCING)
+        is_rough = self._system.space.degree == 1 and not self._system.equation.is_linear
+        enough = max(
+            (_MARGIN_AT_DEGREE_ONE if is_rough else _MARGIN) * self._target() / self.norms[-1],
+            _TIGHTEST_FORCING,
+        )
         if self._system.equation.is_linear:
             return min(enough, 0.1)
         progress = self.norms[-1] / self.norms[-2] if len(self.norms) > 1 else 1.0

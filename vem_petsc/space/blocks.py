@@ -20,6 +20,6 @@ def blocks_of(
     points = (simplices.offsets[which + 1] - simplices.offsets[which]) * len(
         simplex_rule(dim, degree).weights
     )
-    numbers = points * count(dim, basis_degree) + np.square(dof_counts)
+    numbers = points * count(dim, basis_degree) + 3 * np.square(dof_counts)
     load = np.cumsum(np.maximum(points / POINTS_IN_A_BLOCK, numbers / _NUMBERS_IN_A_BLOCK))
     return np.split(which, np.flatnonzero(np.diff(load.astype(np.int64))) + 1) if len(which) else []

@@ -30,13 +30,13 @@ def prolongation(space: FunctionSpace, fixed: Array) -> Prolongation:
 
     part, fine = space.mesh.part, space.numbering
     coarse = Numbering(part, space.mesh.comm, 1)
-    vertex_dofs, faces = coarse.first_dofs[0], None
+    vertex_dofs = coarse.first_dofs[0]
     edges = fine.entities[1].vertices
     assert edges is not None
     on_edges = np.tile([[0.5, -0.5 / HALF_LENGTH], [0.5, 0.5 / HALF_LENGTH]], (edges.num_rows(), 1))
     tables = [(Ragged(edges.offsets, vertex_dofs[edges.values]), on_edges)]
-    if part.dim == 3:
-        faces = face_elements(part, coarse, np.arange(part.facets.num_rows()), 1, False)
+    faces = face_elements(space.geometry, coarse.facet_dofs(), 1, False)
+    if faces is not None:
         tables.append(_linear_parts(faces.elements))
     tables.append(_linear_parts(cell_elements(space.geometry, faces, coarse.cell_dofs, 1, False)))
 

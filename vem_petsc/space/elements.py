@@ -11,25 +11,24 @@ from vem_petsc.element.elements import (
     polygon_elements,
     polyhedron_elements,
 )
-from vem_petsc.element.frames import Frames, local_coordinates
+from vem_petsc.element.frames import Frames, build_frames, local_coordinates
 from vem_petsc.element.moments import column_indices
 from vem_petsc.element.monomials import count, tabulate
 from vem_petsc.errors import FormError
-from vem_petsc.mesh.part import MeshPart
-from vem_petsc.space.geometry import Geometry, shapes_of
+from vem_petsc.space.geometry import Geometry
 from vem_petsc.space.numbering import Numbering
 
 
-def face_elements(
-    part: MeshPart, numbering: Numbering, facets: Array, degree: int, homogeneous: bool
-) -> Faces:
-    loops = part.facets.take(facets)
-    frames = shapes_of(part.points, loops, 2).frames
-    polygons = Polygons(part.points, part.vertex_ids, loops)
-    return Faces(
-        frames,
-        polygon_elements(polygons, frames, numbering.facet_dofs(facets), degree, homogeneous),
+def face_elements(geometry: Geometry, dofs: Ragged, degree: int, homogeneous: bool) -> Faces | None:
+    """Those of all faces; None in 2D."""
+    part = geometry.part
+    if part.dim == 2:
+        return None
+    frames, polygons = (
+        build_frames(geometry.face_triangles),
+        Polygons(part.points, part.vertex_ids, part.facets),
     )
+    return Faces(frames, polygon_elements(polygons, frames, dofs, degree, homogeneous))
 
 
 def cell_elements(
@@ -60,9 +59,9 @@ def trace_elements(
     The DoFs are all those of the cell, and there is no stabilisation.
     """
     part, boundary = geometry.part, geometry.boundary
-    faces = None
-    if part.dim == 3:
-        faces = face_elements(part, numbering, boundary.layer_facets, degree, homogeneous)
+    faces = face_elements(
+        boundary.layer, numbering.facet_dofs(boundary.layer_facets), degree, homogeneous
+    )
     cells = cell_elements(
         boundary.layer, faces, numbering.cell_dofs.take(boundary.cells), degree, homogeneous
     )

@@ -97,10 +97,11 @@ class FunctionSpace(ufl.FunctionSpace):
 
     @cached_property
     def elements(self) -> Elements:
-        part, homogeneous, faces = self.mesh.part, self.basis == "monomial", None
-        if part.dim == 3:
-            facets = np.arange(part.facets.num_rows())
-            faces = face_elements(part, self.numbering, facets, self.degree, homogeneous)
+        homogeneous, faces = self.basis == "monomial", None
+        if self.mesh.dim == 3:
+            faces = face_elements(
+                self.geometry, self.numbering.facet_dofs(), self.degree, homogeneous
+            )
         return self._in_basis(
             cell_elements(self.geometry, faces, self.cell_dofs, self.degree, homogeneous)
         )

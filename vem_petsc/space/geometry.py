@@ -46,13 +46,15 @@ class Geometry:
         return len(self.part.cell_vertices.values) == (self.part.dim + 1) * self.part.num_cells
 
     @cached_property
+    def face_triangles(self) -> Simplices:
+        return triangulate(self.part.points, self.part.facets)
+
+    @cached_property
     def cells(self) -> Shapes:
         part = self.part
         if part.dim == 2:
             return shapes_of(part.points, part.cell_vertices, 2)
-        simplices = tetrahedralize(
-            self.polyhedra, part.facets, triangulate(part.points, part.facets)
-        )
+        simplices = tetrahedralize(self.polyhedra, part.facets, self.face_triangles)
         return Shapes(simplices, build_frames(simplices))
 
     @cached_property

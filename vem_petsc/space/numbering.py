@@ -12,6 +12,11 @@ from vem_petsc.parallel.communicator import Communicator
 from vem_petsc.parallel.layout import Claim, Layout
 
 
+# A sweep keeps the vertices of this many sampled cells within so many layers of a cube's vertices.
+_SAMPLE = 1000
+_WIDEST_BAND = 8
+
+
 class Entities(NamedTuple):
     """The vertices, edges, faces or cells of one rank."""
 
@@ -40,14 +45,13 @@ class Numbering:
         self.first_dofs = [np.empty(len(owned), np.int32) for owned, _, _ in claims]
         """For each kind of entity, the first DoF of each."""
         used = num_owned = 0
+        orders = [_vertex_order(part), *(np.arange(len(first)) for first in self.first_dofs[1:])]
         for is_owned in (True, False):
             num_owned = used
-            for first, (owned, _, _), width in zip(
-                self.first_dofs, claims, self.widths, strict=True
-            ):
-                chosen = owned == is_owned
-                first[chosen] = used + width * np.arange(np.count_nonzero(chosen))
-                used += width * int(np.count_nonzero(chosen))
+            for kind, (owned, _, _) in enumerate(claims):
+                chosen, width = orders[kind][owned[orders[kind]] == is_owned], self.widths[kind]
+                self.first_dofs[kind][chosen] = used + width * np.arange(len(chosen))
+                used += width * len(chosen)
         start, ghosts = comm.starts(num_owned)[comm.rank], np.empty(used - num_owned, np.int64)
         for first, (_, shared, claim), width in zip(
             self.first_dofs, claims, self.widths, strict=True
@@ -61,12 +65,13 @@ class Numbering:
 
     def dofs(self, kind: int, entities: Array) -> Array:
         """A row for each of these entities."""
-        return self.first_dofs[kind][entities, None] + np.arange(self.widths[kind], dtype=np.int32)
+        first, width = self.first_dofs[kind].take(entities)[:, None], self.widths[kind]
+        return first if width == 1 else first + np.arange(width, dtype=np.int32)
 
-    def facet_dofs(self, facets: Array) -> Ragged:
-        return self._joined(
-            [each.of_facets.take(facets) for each in self.entities if each.of_facets]
-        )
+    def facet_dofs(self, facets: Array | None = None) -> Ragged:
+        """Those of these facets, by default of all."""
+        members = [each.of_facets for each in self.entities if each.of_facets]
+        return self._joined([rows if facets is None else rows.take(facets) for rows in members])
 
     def _joined(self, members: list[Ragged]) -> Ragged:
         return Ragged.side_by_side(
@@ -75,6 +80,25 @@ class Numbering:
                 for kind, rows in enumerate(members)
             ]
         )
+
+
+def _vertex_order(part: MeshPart) -> Array:
+    """The input's order if that sweeps the mesh, as a grid's does; else the order of the cells.
+
+    Algebraic multigrid coarsens more regularly along a sweep than along a space-filling curve.
+    """
+    total, order = len(part.points), np.argsort(part.vertex_ids)
+    places = np.empty(total, np.int64)
+    places[order] = np.arange(total)
+    sample = part.cell_vertices.take(np.arange(0, part.num_cells, 1 + part.num_cells // _SAMPLE))
+    jumps = np.abs(
+        places[sample.values] - places[sample.values[sample.offsets[:-1]]][sample.row_of_values()]
+    )
+    return (
+        order
+        if jumps.max(initial=0) <= _WIDEST_BAND * total ** (1 - 1 / part.dim)
+        else np.arange(total)
+    )
 
 
 def _themselves(number: int) -> Ragged:
