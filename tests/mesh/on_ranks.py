@@ -21,6 +21,7 @@ from scipy.spatial import Delaunay
 from vem_petsc import Mesh, MeshError, MeshWarning
 from vem_petsc.mesh.arguments import data_from_arguments
 from vem_petsc.parallel.communicator import world
+from vem_petsc.solvers.petsc_loader import load_petsc
 
 comm = world()
 warnings.simplefilter("error", MeshWarning)
@@ -116,7 +117,8 @@ def check_partition():
     points = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
     mesh = tagged(points, cells)
     assert mesh.part.num_cells == pytest.approx(1600 / comm.size, rel=0.05)
-    assert mesh.part.shared_vertices.sum() <= 12
+    if any(map(load_petsc().Sys.hasExternalPackage, ("ptscotch", "parmetis"))):
+        assert mesh.part.shared_vertices.sum() <= 12
     assert np.array_equal(Mesh(points, cells).part.cell_ids, mesh.part.cell_ids)
     return summary(mesh)
 

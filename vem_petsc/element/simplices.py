@@ -10,7 +10,6 @@ from vem_petsc.compiled.vectors import ZERO, Vector, cross, dot, minus, plus, ro
 from vem_petsc.element.shadows import NEGLIGIBLE_SHARE, split_by_shadows
 from vem_petsc.polygons import clip_ears, twice_area
 
-
 # Comparing more vertices takes longer than the few tetrahedra that it saves.
 _APEXES_TO_COMPARE = 6
 

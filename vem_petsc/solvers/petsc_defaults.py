@@ -25,7 +25,7 @@ def multigrid(petsc: Any, dim: int, aggressive: bool = False) -> Options:
         "coarsen_type": "HMIS",
         "interp_type": "ext+i-mm",
         "P_max": 4,
-        "strong_threshold": 0.25 if dim == 2 else 0.5,
+        "strong_threshold": 0.5 if dim == 3 and aggressive else 0.25,
         "agg_nl": int(aggressive),
         "agg_num_paths": 2,
         "no_CF": True,
@@ -42,7 +42,7 @@ def two_level(petsc: Any, dim: int, degree: int) -> Options:
         "pc_type": "mg",
         "pc_mg_galerkin": "both",
         "mg_levels_ksp_type": "richardson" if degree < 4 else "chebyshev",
-        "mg_levels_ksp_max_it": max(1, degree - 2),
+        "mg_levels_ksp_max_it": 1 if degree < 4 else degree,
         "mg_levels_pc_type": "sor",
         "mg_coarse_ksp_type": "preonly",
     } | {f"mg_coarse_{name}": value for name, value in multigrid(petsc, dim).items()}

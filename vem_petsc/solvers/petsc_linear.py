@@ -45,9 +45,9 @@ class LinearSolver:
 
     def _configure(self, pc: Any, is_direct: bool, pivoting: bool) -> None:
         petsc, space, users = self._petsc, self._system.space, self._options.users
-        # On polygons, aggressive coarsening costs more iterations than it saves time.
-        on_polygons = space.mesh.dim == 2 and space.mesh.comm.any(not space.geometry.is_simplicial)
-        options = defaults.multigrid(petsc, space.mesh.dim, aggressive=not on_polygons)
+        # On polytopes, aggressive coarsening costs in iterations what it saves in each.
+        on_simplices = not space.mesh.comm.any(not space.geometry.is_simplicial)
+        options = defaults.multigrid(petsc, space.mesh.dim, aggressive=on_simplices)
         if is_direct and "pc_type" not in users:
             options = defaults.direct(petsc, space.mesh.comm.size, pivoting)
         elif space.degree > 1 and users.get("pc_type", "mg") == "mg":

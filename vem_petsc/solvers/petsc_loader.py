@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import itertools
 import logging
 import os
 import sys
@@ -34,8 +35,7 @@ def _import_petsc() -> Any:
             return None
         import petsc4py
 
-        # Options such as -log_view and -ksp_monitor then work on a script's command line.
-        petsc4py.init(sys.argv)
+        petsc4py.init(_log_options(sys.argv))
         from petsc4py import PETSc
     except ImportError as error:
         logger.warning("petsc4py is installed but does not load: %s", error)
@@ -45,3 +45,12 @@ def _import_petsc() -> Any:
             f"This PETSc has {PETSc.ScalarType.__name__} scalars; use a real, double-precision one."
         )
     return PETSc
+
+
+def _log_options(arguments: list[str]) -> list[str]:
+    """`-log_view` and its kin from a script's command line. The rest are the script's own."""
+    chosen = arguments[:1]
+    for before, argument in itertools.pairwise(arguments):
+        if argument.startswith("-log_") or (before.startswith("-log_") and ":" in argument):
+            chosen.append(argument)
+    return chosen

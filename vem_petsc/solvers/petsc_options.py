@@ -18,7 +18,6 @@ class Options:
         self._database = petsc.Options(self.prefix)
         self._names: set[str] = set()
         self.clear = weakref.finalize(self, _remove, self._database, self._names)
-        self.clear.atexit = False
         self._petsc, self._unchecked = petsc, sorted(users)
         self.insist(users)
 

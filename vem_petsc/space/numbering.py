@@ -11,7 +11,6 @@ from vem_petsc.mesh.part import MeshPart
 from vem_petsc.parallel.communicator import Communicator
 from vem_petsc.parallel.layout import Claim, Layout
 
-
 # A sweep keeps the vertices of this many sampled cells within so many layers of a cube's vertices.
 _SAMPLE = 1000
 _WIDEST_BAND = 8
