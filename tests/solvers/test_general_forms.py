@@ -79,7 +79,7 @@ def test_a_linear_problem_with_no_right_hand_side(kind, degree):
     V, u, v, x = unknowns(box_mesh(kind), degree)
     a, bc = stiffness(ufl.TrialFunction(V), v) * dx, vem.dirichletbc(V, x[0] - x[1])
     for L in (0, ufl.rhs(a), vem.Constant(V.mesh, 0) * v * dx, 0 * v * V.mesh.dx):
-        u.x.array[:] = 7.0
+        u.interpolate(7.0)
         vem.solve(a == L, u, bcs=bc)
         assert_is(x[0] - x[1], u)
 
