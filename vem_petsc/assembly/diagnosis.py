@@ -29,8 +29,7 @@ def not_finite(mesh: Any, integrals: list[Integral], unknown: Any = None) -> str
 
 
 def _first_not_finite(mesh: Any, integral: Integral, unknown: Any) -> str | None:
-    geometry = geometry_of(mesh)
-    shapes = geometry.boundary.facets if integral.on_facets else geometry.cells
+    shapes = geometry_of(mesh).shapes(integral.on_facets)
     for block in blocks_of(shapes.simplices, polytopes_of(mesh, integral), integral.degree, 1):
         sampler = PolytopeSampler(mesh, block, integral.degree, integral.on_facets)
         for node in integral.nodes():

@@ -100,8 +100,8 @@ def polytopes_of(mesh: Any, integral: Integral) -> Array:
 def _polytope_blocks(mesh: Any, space: Any, integral: Integral, which: Array) -> list[Array]:
     if len(which) == 0:
         return []
-    geometry, arity = geometry_of(mesh), len(next(iter(integral.terms), ()))
-    shapes = geometry.boundary.facets if integral.on_facets else geometry.cells
+    shapes = geometry_of(mesh).shapes(integral.on_facets)
+    arity = len(next(iter(integral.terms), ()))
     cells = mesh.part.boundary_cells[which] if integral.on_facets else which
     dof_counts = space.cell_dofs.sizes()[cells] if arity == 2 else 0
     has_points = any(node.degree for node in integral.nodes()) or (0, 0) in integral.terms

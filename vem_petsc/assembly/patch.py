@@ -42,13 +42,11 @@ class Patch(PolytopeSampler):
         elements, k, size = self.elements(self.space), self.space.degree, len(self.which)
         moments = np.zeros((size, elements.num_rows, elements.num_rows))
         product = monomials(self.dim, 2 * k).product
-        blocks: dict[tuple[Node, int], Array] = {}
         for slots, node in sorted(self.integral.terms.items(), key=lambda term: -term[0].count(0)):
             rows, columns = (slot_rows(self.dim, k, slot) for slot in slots)
             products = product[: rows.stop - rows.start, : columns.stop - columns.start]
-            if (node, slots.count(0)) not in blocks:
-                blocks[node, slots.count(0)] = self._moments(node, 2 * k - 2 + slots.count(0))
-            moments[:, rows, columns] = blocks[node, slots.count(0)].take(products, axis=1)
+            integrals = self._moments(node, 2 * k - 2 + slots.count(0))
+            moments[:, rows, columns] = integrals.take(products, axis=1)
         weights, factors = np.zeros(0), np.zeros(size)
         if TRIAL in self.integral.weights:
             weights, factors = self.space.weights, self._average(self.integral.weights[TRIAL])

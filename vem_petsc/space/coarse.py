@@ -35,7 +35,7 @@ def prolongation(space: FunctionSpace, fixed: Array) -> Prolongation:
     assert edges is not None
     on_edges = np.tile([[0.5, -0.5 / HALF_LENGTH], [0.5, 0.5 / HALF_LENGTH]], (edges.num_rows(), 1))
     tables = [(Ragged(edges.offsets, vertex_dofs[edges.values]), on_edges)]
-    faces = face_elements(space.geometry, coarse.facet_dofs(), 1, False)
+    faces = face_elements(space.geometry, coarse, 1, False)
     if faces is not None:
         tables.append(_linear_parts(faces.elements))
     tables.append(_linear_parts(cell_elements(space.geometry, faces, coarse.cell_dofs, 1, False)))

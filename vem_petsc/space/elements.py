@@ -19,15 +19,19 @@ from vem_petsc.space.geometry import Geometry
 from vem_petsc.space.numbering import Numbering
 
 
-def face_elements(geometry: Geometry, dofs: Ragged, degree: int, homogeneous: bool) -> Faces | None:
-    """Those of all faces; None in 2D."""
+def face_elements(
+    geometry: Geometry,
+    numbering: Numbering,
+    degree: int,
+    homogeneous: bool,
+    facets: Array | None = None,
+) -> Faces | None:
+    """Those of all faces; None in 2D. For a layer of cells, `facets` are its faces' numbers."""
     part = geometry.part
     if part.dim == 2:
         return None
-    frames, polygons = (
-        build_frames(geometry.face_triangles),
-        Polygons(part.points, part.vertex_ids, part.facets),
-    )
+    frames, dofs = build_frames(geometry.face_triangles), numbering.facet_dofs(facets)
+    polygons = Polygons(part.points, part.vertex_ids, part.facets)
     return Faces(frames, polygon_elements(polygons, frames, dofs, degree, homogeneous))
 
 
@@ -59,9 +63,7 @@ def trace_elements(
     The DoFs are all those of the cell, and there is no stabilisation.
     """
     part, boundary = geometry.part, geometry.boundary
-    faces = face_elements(
-        boundary.layer, numbering.facet_dofs(boundary.layer_facets), degree, homogeneous
-    )
+    faces = face_elements(boundary.layer, numbering, degree, homogeneous, boundary.layer_facets)
     cells = cell_elements(
         boundary.layer, faces, numbering.cell_dofs.take(boundary.cells), degree, homogeneous
     )

@@ -22,7 +22,7 @@ from vem_petsc.space.paper_basis import Change, paper_change
 
 _BASES = ("orthonormal", "monomial")
 
-# Beyond this the Gram matrix of monomials is singular to rounding even on a disc.
+# Rounding already defeats a solve at this degree, so that higher ones are refused at once.
 _HIGHEST_DEGREE = 20
 
 
@@ -97,11 +97,8 @@ class FunctionSpace(ufl.FunctionSpace):
 
     @cached_property
     def elements(self) -> Elements:
-        homogeneous, faces = self.basis == "monomial", None
-        if self.mesh.dim == 3:
-            faces = face_elements(
-                self.geometry, self.numbering.facet_dofs(), self.degree, homogeneous
-            )
+        homogeneous = self.basis == "monomial"
+        faces = face_elements(self.geometry, self.numbering, self.degree, homogeneous)
         return self._in_basis(
             cell_elements(self.geometry, faces, self.cell_dofs, self.degree, homogeneous)
         )

@@ -74,6 +74,10 @@ class Geometry:
     def boundary(self) -> Boundary:
         return Boundary(self.part)
 
+    def shapes(self, on_facets: bool) -> Shapes:
+        """The boundary facets, or the cells."""
+        return self.boundary.facets if on_facets else self.cells
+
 
 class Boundary:
     """The boundary facets, in the order of `part.boundary_facets`, and the cells next to them."""

@@ -77,7 +77,7 @@ class PolytopeSampler(Sampler):
 
     @property
     def shapes(self) -> Shapes:
-        return self.geometry.boundary.facets if self.on_facets else self.geometry.cells
+        return self.geometry.shapes(self.on_facets)
 
     @cached_property
     def points(self) -> Points:
