@@ -87,6 +87,20 @@ class Ragged(NamedTuple):
         starts = self.offsets[rows]
         return ranges(starts, self.offsets[rows + 1] - starts)
 
+    def next_values(self) -> Array:
+        """For each value, the one after it, where a row is a loop.
+
+        >>> Ragged(np.array([0, 3, 5]), np.array([7, 8, 9, 1, 2])).next_values().tolist()
+        [8, 9, 7, 2, 1]
+        """
+        following, filled = np.roll(self.values, -1), self.sizes() > 0
+        following[self.offsets[1:][filled] - 1] = self.values[self.offsets[:-1][filled]]
+        return following
+
+    def next_positions(self) -> Array:
+        """Where each of the `next_values` is."""
+        return Ragged(self.offsets, np.arange(len(self.values))).next_values()
+
     def take(self, rows: Array) -> Ragged:
         """These rows, in this order."""
         sizes = self.offsets[rows + 1] - self.offsets[rows]

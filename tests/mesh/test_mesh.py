@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull, Delaunay
 from support import SHARED, needs_shared
 
 from vem_petsc import Mesh, MeshWarning, read_mesh
-from vem_petsc.mesh.curve import curve_keys
+from vem_petsc.mesh.preparation.curve import curve_keys
 
 pytestmark = pytest.mark.filterwarnings("error::vem_petsc.errors.MeshWarning")
 

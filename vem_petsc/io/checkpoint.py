@@ -12,8 +12,8 @@ from vem_petsc.io.output.archive import blamed, damaged, opened, write_archive
 from vem_petsc.io.output.atomic import agreed_path, write_in_turn
 from vem_petsc.io.output.checkpoint_pieces import Records, Share, fingerprints, pieces_of
 from vem_petsc.mesh.data import MeshData
-from vem_petsc.mesh.identifiers import Sorter
 from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.preparation.identifiers import Sorter
 from vem_petsc.parallel.communicator import Communicator, world
 from vem_petsc.parallel.router import Router
 from vem_petsc.space.function import Function

@@ -50,7 +50,7 @@ def read_data(source: Any, cell_size: float | None, comm: Communicator) -> MeshD
 
 def _from_object(source: Any, cell_size: float | None) -> MeshData:
     from vem_petsc.io.formats import gmsh_live
-    from vem_petsc.mesh.meshio_bridge import data_from_meshio, is_meshio
+    from vem_petsc.mesh.exchange.meshio_bridge import data_from_meshio, is_meshio
 
     if gmsh_live.is_model(source):
         with _naming(gmsh_live.SOURCE):

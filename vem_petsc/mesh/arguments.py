@@ -9,7 +9,7 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.errors import MeshError
 from vem_petsc.mesh.data import CellGroup, FacetGroup, MeshData
-from vem_petsc.mesh.plane import in_one_plane
+from vem_petsc.mesh.preparation.plane import in_one_plane
 from vem_petsc.mesh.rows import match_sets
 from vem_petsc.parallel.communicator import Communicator
 

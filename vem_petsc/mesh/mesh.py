@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any, cast
 
 from vem_petsc.mesh.arguments import data_from_arguments
-from vem_petsc.mesh.build import build
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.export import combined, gathered
 from vem_petsc.mesh.part import Region
+from vem_petsc.mesh.preparation.build import build
 from vem_petsc.mesh.report import MeshReport, mesh_report
 from vem_petsc.mesh.symbolic import Symbolic
 from vem_petsc.parallel.communicator import world
@@ -69,13 +69,13 @@ class Mesh(Symbolic):
     @classmethod
     def from_meshio(cls, mesh: Any, merge_points: bool = False) -> Mesh:
         """The mesh of a `meshio.Mesh`, with its groups and cell data. Rank 0's is used."""
-        from vem_petsc.mesh.meshio_bridge import data_from_meshio
+        from vem_petsc.mesh.exchange.meshio_bridge import data_from_meshio
 
         return cls.from_data(world().on_root(lambda: data_from_meshio(mesh)), merge_points)
 
     def to_meshio(self) -> Any:
         """The whole mesh as a `meshio.Mesh`, on every rank."""
-        from vem_petsc.mesh.meshio_bridge import meshio_from_data
+        from vem_petsc.mesh.exchange.meshio_bridge import meshio_from_data
 
         return meshio_from_data(cast(MeshData, self.comm.bcast(self.gather())))
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.mesh.build import Built
 from vem_petsc.mesh.part import MeshPart
-from vem_petsc.mesh.plane import bounds
+from vem_petsc.mesh.preparation.build import Built
+from vem_petsc.mesh.preparation.plane import bounds
 from vem_petsc.mesh.quality import cell_quality
 from vem_petsc.mesh.shapes import facet_normals, lengths
 from vem_petsc.mesh.shells import Shells, cell_measures

@@ -46,14 +46,6 @@ def rows_at(rows: Ragged, positions: Array) -> Array:
     return np.searchsorted(rows.offsets, positions, side="right") - 1
 
 
-def next_in_loop(loops: Ragged) -> Array:
-    """For each value, the one after it in its loop."""
-    following = np.roll(loops.values, -1)
-    filled = loops.sizes() > 0
-    following[loops.offsets[1:][filled] - 1] = loops.values[loops.offsets[:-1][filled]]
-    return following
-
-
 def group_by(keys: Array, values: Array, count: int) -> Ragged:
     """Row i holds the values whose key is i, in their order."""
     sizes = np.bincount(keys, minlength=count)

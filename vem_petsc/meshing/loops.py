@@ -6,17 +6,9 @@ from vem_petsc.arrays import Array, Ragged, offsets_of, ranges
 from vem_petsc.compiled import kernel
 
 
-def following(loops: Ragged) -> Array:
-    """For each position in the loops, the next one round."""
-    positions = np.arange(1, len(loops.values) + 1)
-    filled = loops.sizes() > 0
-    positions[loops.offsets[1:][filled] - 1] = loops.offsets[:-1][filled]
-    return positions
-
-
 def edges_of(loops: Ragged) -> Array:
     """The edge that starts at each position, as an array of shape (n, 2)."""
-    return np.column_stack([loops.values, loops.values[following(loops)]])
+    return np.column_stack([loops.values, loops.next_values()])
 
 
 def keep_values(rows: Ragged, kept: Array) -> Ragged:

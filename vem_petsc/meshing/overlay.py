@@ -101,6 +101,6 @@ def _traced(points: Array, edges: Array) -> Ragged | None:
     first = at_vertex.offsets[edges[leaving, 0]]
     wraps = arriving_angles[first] <= leaving_angles[first]
     successors = np.empty(len(edges), np.int64)
-    successors[np.where(wraps, arriving[loops.following(at_vertex)], arriving)] = leaving
+    successors[np.where(wraps, arriving[at_vertex.next_positions()], arriving)] = leaving
     outlines = loops.chains(successors)
     return Ragged(outlines.offsets, edges[outlines.values, 0])

@@ -153,9 +153,9 @@ def _points(corners: Corners, vertices: Array, box: Array) -> Array:
 
 def _joined_loops(loops: Ragged, vertices: Array) -> tuple[Ragged, Array]:
     """The loops of vertices without edges of no length, and which positions remain."""
-    values = vertices[loops.values].astype(np.int32)
-    kept = values != values[polygons.following(loops)]
-    return polygons.keep_values(Ragged(loops.offsets, values), kept), kept
+    joined = Ragged(loops.offsets, vertices[loops.values].astype(np.int32))
+    kept = joined.values != joined.next_values()
+    return polygons.keep_values(joined, kept), kept
 
 
 def _polygons(points: Array, corners: Corners, vertices: Array, rows: Array) -> MeshData | None:

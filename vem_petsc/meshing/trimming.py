@@ -148,7 +148,7 @@ def _homes(pieces: Pieces, seeds: Array) -> Array:
 
 def _without_straight_vertices(mesh: MeshData, polygon: Polygon) -> MeshData:
     """Drop the vertices that joined pieces leave in the middle of a straight edge."""
-    vertices, after = mesh.loops.values, loops.following(mesh.loops)
+    vertices, after = mesh.loops.values, mesh.loops.next_positions()
     middles, ends = vertices[after], np.column_stack([vertices, vertices[after[after]]])
     is_needed = np.arange(len(mesh.points)) < len(polygon.corners)
     distances = nearest_points(mesh.points[middles], mesh.points[ends])[1]

@@ -15,9 +15,9 @@ from vem_petsc.io.output.subdivision import (
     subdivided,
     subdivided_cells,
 )
-from vem_petsc.mesh.groups import send_by_lowest_id
 from vem_petsc.mesh.mesh import Mesh
-from vem_petsc.mesh.plane import bounds
+from vem_petsc.mesh.preparation.groups import send_by_lowest_id
+from vem_petsc.mesh.preparation.plane import bounds
 from vem_petsc.mesh.rows import match_rows
 
 # Triangles are cut until there are about this many: each is then a few pixels wide.

@@ -8,7 +8,6 @@ from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.element.monomials import count
 from vem_petsc.errors import VemError
 from vem_petsc.mesh.part import MeshPart
-from vem_petsc.mesh.rows import next_in_loop
 from vem_petsc.parallel.communicator import Communicator
 from vem_petsc.parallel.layout import Claim, Layout
 
@@ -119,7 +118,7 @@ def _entities(part: MeshPart, degree: int) -> list[Entities]:
 def _edges(part: MeshPart) -> Entities:
     """The edges of the faces in 3D, each from its lower vertex id to its higher."""
     loops = part.facets
-    heads = next_in_loop(loops)
+    heads = loops.next_values()
     forward = part.vertex_ids[loops.values] < part.vertex_ids[heads]
     pairs = np.column_stack(
         [np.where(forward, loops.values, heads), np.where(forward, heads, loops.values)]

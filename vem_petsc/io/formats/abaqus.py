@@ -19,8 +19,8 @@ from vem_petsc.io.formats.numbering import Numbering
 from vem_petsc.io.formats.sides import facets_at
 from vem_petsc.io.formats.text import DAMAGED
 from vem_petsc.mesh.data import FacetGroup, MeshData
-from vem_petsc.mesh.mixed_cells import Group, MixedCells
-from vem_petsc.mesh.standard_cells import Shape, dimensions
+from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells
+from vem_petsc.mesh.exchange.standard_cells import Shape, dimensions
 
 _MAKE_CELLS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")
 

@@ -10,7 +10,7 @@ from vem_petsc.arrays import Array, ranges
 from vem_petsc.errors import MeshError
 from vem_petsc.io.formats.abaqus_deck import Card
 from vem_petsc.io.formats.text import DAMAGED, Text, whole
-from vem_petsc.mesh.standard_cells import Shape
+from vem_petsc.mesh.exchange.standard_cells import Shape
 
 # Patterns of element types, with the number of nodes in them, and the shapes by that number.
 _SOLID = r"(?:[A-Z]*C3D|COH3D|Q3D|F3D(?=[68])|SC)(\d+)"

@@ -13,8 +13,8 @@ from vem_petsc.io.formats.numbering import from_zero
 from vem_petsc.io.formats.sides import facets_at
 from vem_petsc.io.formats.text import DAMAGED, name_from
 from vem_petsc.mesh.data import FacetGroup, MeshData
-from vem_petsc.mesh.mixed_cells import Group, MixedCells, join
-from vem_petsc.mesh.standard_cells import Shape, dimensions
+from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells, join
+from vem_petsc.mesh.exchange.standard_cells import Shape, dimensions
 
 # By the start of the element type.
 _SHAPES = {

@@ -8,8 +8,8 @@ from vem_petsc.io.formats.gmsh_elements import element_type
 from vem_petsc.io.formats.gmsh_sections import Sections
 from vem_petsc.io.formats.numbering import positions
 from vem_petsc.io.formats.text import DAMAGED
-from vem_petsc.mesh.mixed_cells import MixedCells, join
-from vem_petsc.mesh.tag_arrays import groups_of, named_groups, without_copies
+from vem_petsc.mesh.exchange.mixed_cells import MixedCells, join
+from vem_petsc.mesh.exchange.tag_arrays import groups_of, named_groups, without_copies
 
 
 def cells(sections: Sections) -> MixedCells:

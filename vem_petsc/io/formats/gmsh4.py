@@ -11,7 +11,7 @@ from vem_petsc.io.formats.gmsh_elements import ONLY_GROUPS_ARE_SAVED, Key, eleme
 from vem_petsc.io.formats.gmsh_sections import Sections
 from vem_petsc.io.formats.numbering import positions
 from vem_petsc.io.formats.text import DAMAGED
-from vem_petsc.mesh.mixed_cells import Group, MixedCells
+from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells
 
 _NONE = np.zeros(0, np.int64)
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from vem_petsc.errors import MeshError
 from vem_petsc.mesh.data import MeshData
-from vem_petsc.mesh.mixed_cells import MixedCells
-from vem_petsc.mesh.standard_cells import Shape
+from vem_petsc.mesh.exchange.mixed_cells import MixedCells
+from vem_petsc.mesh.exchange.standard_cells import Shape
 
 Key = tuple[int, int]
 """The dimension and the tag of an entity or of a physical group."""

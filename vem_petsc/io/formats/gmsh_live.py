@@ -14,7 +14,7 @@ from vem_petsc.errors import MeshError, MeshWarning
 from vem_petsc.io.formats.gmsh_elements import element_type
 from vem_petsc.io.formats.numbering import positions
 from vem_petsc.mesh.data import MeshData
-from vem_petsc.mesh.mixed_cells import Group, MixedCells
+from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells
 
 SOURCE = "the Gmsh model"
 

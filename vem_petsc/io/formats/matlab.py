@@ -12,7 +12,7 @@ from vem_petsc.io.formats.isolation import isolated
 from vem_petsc.io.formats.numbering import from_zero
 from vem_petsc.io.formats.text import whole
 from vem_petsc.mesh.data import MeshData
-from vem_petsc.mesh.standard_cells import hexahedra, tetrahedra
+from vem_petsc.mesh.exchange.standard_cells import hexahedra, tetrahedra
 
 _NAMES = [
     ("node3", "elem3"),

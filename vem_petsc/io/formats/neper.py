@@ -13,7 +13,7 @@ from vem_petsc.io.formats.numbering import from_zero, positions
 from vem_petsc.io.formats.records import cursor_over, rows_block, table_block
 from vem_petsc.io.formats.text import DAMAGED, Text, name_from, whole
 from vem_petsc.mesh.data import CellGroup, FacetGroup, MeshData
-from vem_petsc.mesh.tag_arrays import MOST_GROUPS, members_by_tag
+from vem_petsc.mesh.exchange.tag_arrays import MOST_GROUPS, members_by_tag
 
 # After a face's edges: its plane, its state, and a point with its state.
 _FACE_TRAILER = 9

@@ -10,9 +10,9 @@ from vem_petsc.io.formats.numbering import positions
 from vem_petsc.io.formats.records import nested_rows
 from vem_petsc.io.formats.text import DAMAGED, Text, whole
 from vem_petsc.mesh.data import MeshData
-from vem_petsc.mesh.mixed_cells import Group, MixedCells
-from vem_petsc.mesh.standard_cells import Shape
-from vem_petsc.mesh.tag_arrays import groups_in, members_by_tag
+from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells
+from vem_petsc.mesh.exchange.standard_cells import Shape
+from vem_petsc.mesh.exchange.tag_arrays import groups_in, members_by_tag
 
 _SIMPLICES = {3: Shape.TRIANGLE, 6: Shape.TRIANGLE, 4: Shape.TETRAHEDRON, 10: Shape.TETRAHEDRON}
 

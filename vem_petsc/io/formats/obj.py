@@ -12,8 +12,8 @@ from vem_petsc.errors import MeshError
 from vem_petsc.io.formats.numbering import from_zero
 from vem_petsc.io.formats.text import DAMAGED, Rows, Text, contents, name_from
 from vem_petsc.mesh.data import MeshData
-from vem_petsc.mesh.mixed_cells import Group, MixedCells
-from vem_petsc.mesh.standard_cells import Shape
+from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells
+from vem_petsc.mesh.exchange.standard_cells import Shape
 
 
 def read(path: Path) -> MeshData:

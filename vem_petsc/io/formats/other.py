@@ -15,7 +15,7 @@ from vem_petsc.io.formats.detection import extension
 from vem_petsc.io.formats.isolation import isolated
 from vem_petsc.io.formats.text import DAMAGED, Text, contents, with_plain_exponents
 from vem_petsc.mesh.data import MeshData
-from vem_petsc.mesh.meshio_bridge import converted
+from vem_petsc.mesh.exchange.meshio_bridge import converted
 
 _XML = (".xdmf", ".xmf", ".xml")
 _BINARY = (".med", ".cgns", ".h5m", ".hmf", ".meshb", ".ugrid")

@@ -5,8 +5,8 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
 from vem_petsc.io.formats.text import DAMAGED
-from vem_petsc.mesh.mixed_cells import MixedCells, join
-from vem_petsc.mesh.standard_cells import CORNERS, LOOPS, Shape
+from vem_petsc.mesh.exchange.mixed_cells import MixedCells, join
+from vem_petsc.mesh.exchange.standard_cells import CORNERS, LOOPS, Shape
 
 
 def facets_at(cells: MixedCells, members: Array, sides: Array, group: str) -> Ragged:

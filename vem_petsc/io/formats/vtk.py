@@ -10,8 +10,8 @@ from vem_petsc.errors import MeshError
 from vem_petsc.io.formats.isolation import isolated
 from vem_petsc.io.formats.numbering import from_zero
 from vem_petsc.io.formats.text import DAMAGED
-from vem_petsc.mesh.mixed_cells import MixedCells
-from vem_petsc.mesh.standard_cells import CORNERS, Shape
+from vem_petsc.mesh.exchange.mixed_cells import MixedCells
+from vem_petsc.mesh.exchange.standard_cells import CORNERS, Shape
 
 # VTK's quadratic, cubic, Lagrange and Bezier cells list their corners first.
 _HIGHER_ORDER = {

@@ -15,7 +15,7 @@ from vem_petsc.errors import MeshError
 from vem_petsc.io.formats import vtk_legacy, vtk_xml
 from vem_petsc.io.formats.text import DAMAGED, contents, name_from
 from vem_petsc.io.formats.vtk import Grid
-from vem_petsc.mesh.mixed_cells import NO_ROWS
+from vem_petsc.mesh.exchange.mixed_cells import NO_ROWS
 
 _KINDS = ("UnstructuredGrid", "PolyData", "StructuredGrid", "RectilinearGrid", "ImageData")
 _CHUNK = 1 << 20

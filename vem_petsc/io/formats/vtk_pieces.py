@@ -9,9 +9,15 @@ from vem_petsc.errors import MeshError
 from vem_petsc.io.formats import vtk
 from vem_petsc.io.formats.text import DAMAGED, whole
 from vem_petsc.mesh.data import FacetGroup, MeshData
-from vem_petsc.mesh.mixed_cells import MixedCells, join
-from vem_petsc.mesh.standard_cells import Shape
-from vem_petsc.mesh.tag_arrays import REGION, as_written, groups_in, stored_facets, stored_groups
+from vem_petsc.mesh.exchange.mixed_cells import MixedCells, join
+from vem_petsc.mesh.exchange.standard_cells import Shape
+from vem_petsc.mesh.exchange.tag_arrays import (
+    REGION,
+    as_written,
+    groups_in,
+    stored_facets,
+    stored_groups,
+)
 from vem_petsc.parallel.communicator import Communicator
 
 Piece = tuple[MixedCells, vtk.Grid]

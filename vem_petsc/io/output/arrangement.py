@@ -7,7 +7,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.io.output.grid import Faces, Grid
-from vem_petsc.mesh.identifiers import Sorter
+from vem_petsc.mesh.preparation.identifiers import Sorter
 from vem_petsc.parallel.communicator import Communicator
 
 

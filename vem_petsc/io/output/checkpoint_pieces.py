@@ -8,8 +8,8 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.io.output.archive import Archive
 from vem_petsc.mesh.data import CellGroup, FacetGroup, MeshData
-from vem_petsc.mesh.identifiers import scrambled
 from vem_petsc.mesh.part import MeshPart
+from vem_petsc.mesh.preparation.identifiers import scrambled
 from vem_petsc.mesh.rows import group_by
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import VemError
+from vem_petsc.mesh.exchange.mixed_cells import NO_ROWS
+from vem_petsc.mesh.exchange.standard_cells import Shape
+from vem_petsc.mesh.exchange.tag_arrays import DERIVED, SHAPE
 from vem_petsc.mesh.mesh import Mesh
-from vem_petsc.mesh.mixed_cells import NO_ROWS
 from vem_petsc.mesh.part import MeshPart
-from vem_petsc.mesh.rows import group_by, next_in_loop, take_rows
-from vem_petsc.mesh.standard_cells import Shape
-from vem_petsc.mesh.tag_arrays import DERIVED, SHAPE
+from vem_petsc.mesh.rows import group_by, take_rows
 
 
 class Faces(NamedTuple):
@@ -138,7 +138,7 @@ def _polygon_types(points: Array, loops: Ragged) -> Array:
     types = np.where(sizes == 3, Shape.TRIANGLE, Shape.POLYGON).astype(np.uint8)
     quads = np.flatnonzero(sizes == 4)
     corners = take_rows(loops, quads)
-    sides = (points[next_in_loop(corners)] - points[corners.values]).reshape(-1, 4, 2)
+    sides = (points[corners.next_values()] - points[corners.values]).reshape(-1, 4, 2)
     following = np.roll(sides, -1, axis=1)
     turns = sides[..., 0] * following[..., 1] - sides[..., 1] * following[..., 0]
     # VTK's quadrilateral must be convex.

@@ -19,10 +19,10 @@ from vem_petsc.io.output.grid import (
     positively_oriented,
     signed_volumes,
 )
-from vem_petsc.mesh.identifiers import Sorter, scrambled
+from vem_petsc.mesh.exchange.standard_cells import Shape
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.part import MeshPart
-from vem_petsc.mesh.standard_cells import Shape
+from vem_petsc.mesh.preparation.identifiers import Sorter, scrambled
 from vem_petsc.space.geometry import Geometry, geometry_of
 from vem_petsc.space.sampling import sample_at, update_ghosts
 

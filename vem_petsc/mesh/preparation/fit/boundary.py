@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
-from vem_petsc.mesh.boxes import loop_boxes, overlapping_boxes
-from vem_petsc.mesh.neighbours import loop_centres
-from vem_petsc.mesh.piece import place
-from vem_petsc.mesh.rows import components, indices, next_in_loop, renumber, rows_at, take_rows
+from vem_petsc.mesh.preparation.fit.boxes import loop_boxes, overlapping_boxes
+from vem_petsc.mesh.preparation.neighbours import loop_centres
+from vem_petsc.mesh.preparation.piece import place
+from vem_petsc.mesh.preparation.topology import Topology
+from vem_petsc.mesh.rows import components, indices, renumber, rows_at, take_rows
 from vem_petsc.mesh.shapes import facet_normals, lengths
 from vem_petsc.mesh.tolerances import ROUNDING, THIN_CELL_SHARE, TOUCHING
-from vem_petsc.mesh.topology import Topology
 from vem_petsc.parallel.communicator import Communicator
 from vem_petsc.parallel.router import Router
 
@@ -67,7 +67,7 @@ class Boundary:
     @cached_property
     def spacings(self) -> Array:
         """For each point, the shortest edge and the thinnest cell at it."""
-        starts, ends = self.loops.values, next_in_loop(self.loops)
+        starts, ends = self.loops.values, self.loops.next_values()
         edges = lengths(self.points[ends] - self.points[starts])
         edges = np.minimum(edges, np.repeat(self.thicknesses, self.loops.sizes()))
         spacings = np.full(len(self.points), np.inf)

@@ -4,10 +4,10 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import MeshError
-from vem_petsc.mesh.boundary import Boundary
-from vem_petsc.mesh.contact import OVERLAP_FIX
-from vem_petsc.mesh.piece import place
-from vem_petsc.mesh.rows import components, next_in_loop
+from vem_petsc.mesh.preparation.fit.boundary import Boundary
+from vem_petsc.mesh.preparation.fit.contact import OVERLAP_FIX
+from vem_petsc.mesh.preparation.piece import place
+from vem_petsc.mesh.rows import components
 from vem_petsc.mesh.shapes import lengths
 from vem_petsc.mesh.tolerances import THIN_CELL_SHARE
 
@@ -18,7 +18,7 @@ _MOST_CORNER_VISITS = 4_000_000
 def refuse_nested_parts(boundary: Boundary) -> None:
     """Raise if the boundary winds twice round a point just inside one of its parts."""
     loops, dim = boundary.loops, boundary.points.shape[1]
-    following = next_in_loop(loops)
+    following = loops.next_values()
     parts = components(len(boundary.points), np.column_stack([loops.values, following]))
     parts = parts[loops.values[loops.offsets[:-1]]]
     normals = boundary.normals[:, :dim]

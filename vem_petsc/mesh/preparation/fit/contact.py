@@ -4,9 +4,9 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, ranges
 from vem_petsc.errors import MeshError
-from vem_petsc.mesh.boundary import Boundary
-from vem_petsc.mesh.boxes import overlapping_boxes
-from vem_petsc.mesh.intersection import Faces, common_areas, faces_cross
+from vem_petsc.mesh.preparation.fit.boundary import Boundary
+from vem_petsc.mesh.preparation.fit.boxes import overlapping_boxes
+from vem_petsc.mesh.preparation.fit.intersection import Faces, common_areas, faces_cross
 from vem_petsc.mesh.rows import components, take_rows
 from vem_petsc.mesh.tolerances import FLAT, OVERLAP, PARALLEL, THIN_CELL_SHARE, TOUCHING
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.mesh.data import MeshData
-from vem_petsc.mesh.mixed_cells import join
-from vem_petsc.mesh.solids import corner_counts, corner_table, outward_faces
-from vem_petsc.mesh.tag_arrays import members_by_tag
+from vem_petsc.mesh.exchange.mixed_cells import join
+from vem_petsc.mesh.exchange.solids import corner_counts, corner_table, outward_faces
+from vem_petsc.mesh.exchange.tag_arrays import members_by_tag
 
 _POLYGONS = {2: "line", 3: "triangle", 4: "quad"}
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.mesh.curve import KEY_BITS, cell_keys
-from vem_petsc.mesh.intake import used_points
-from vem_petsc.mesh.piece import Piece, join_pieces
-from vem_petsc.mesh.plane import bounds
+from vem_petsc.mesh.preparation.curve import KEY_BITS, cell_keys
+from vem_petsc.mesh.preparation.intake import used_points
+from vem_petsc.mesh.preparation.piece import Piece, join_pieces
+from vem_petsc.mesh.preparation.plane import bounds
 from vem_petsc.mesh.rows import group_by
 from vem_petsc.parallel.communicator import Communicator
 from vem_petsc.parallel.router import Router

@@ -8,8 +8,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.mesh.data import FacetGroup
-from vem_petsc.mesh.mixed_cells import Group, MixedCells
-from vem_petsc.mesh.standard_cells import CORNERS, Shape, dimensions
+from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells
+from vem_petsc.mesh.exchange.standard_cells import CORNERS, Shape, dimensions
 from vem_petsc.parallel.communicator import Communicator
 
 # An array with more values than this numbers cells rather than groups them. It stays cell data.

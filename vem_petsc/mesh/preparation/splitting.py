@@ -7,11 +7,11 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of, ranges
 from vem_petsc.compiled import kernel, subroutine
+from vem_petsc.mesh.preparation.topology import Topology
 from vem_petsc.mesh.rows import indices, standard_loops, take_rows
 from vem_petsc.mesh.shapes import facet_normals, project
 from vem_petsc.mesh.shells import Shells, cell_measures
 from vem_petsc.mesh.tolerances import FLAT
-from vem_petsc.mesh.topology import Topology
 from vem_petsc.parallel.communicator import Communicator
 from vem_petsc.parallel.router import Router
 from vem_petsc.polygons import clip_ears, twice_area

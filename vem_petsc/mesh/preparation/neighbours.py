@@ -6,10 +6,10 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
-from vem_petsc.mesh.groups import send_by_lowest_id
-from vem_petsc.mesh.piece import place
+from vem_petsc.mesh.preparation.groups import send_by_lowest_id
+from vem_petsc.mesh.preparation.piece import place
+from vem_petsc.mesh.preparation.topology import Topology
 from vem_petsc.mesh.rows import all_in_rows, match_rows, rows_at
-from vem_petsc.mesh.topology import Topology
 from vem_petsc.parallel.communicator import Communicator
 from vem_petsc.parallel.router import Router
 

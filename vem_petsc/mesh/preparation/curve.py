@@ -4,7 +4,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.compiled import kernel
-from vem_petsc.mesh.piece import Piece
+from vem_petsc.mesh.preparation.piece import Piece
 from vem_petsc.parallel.threads import in_threads
 
 KEY_BITS = 48

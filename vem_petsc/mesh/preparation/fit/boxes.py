@@ -6,7 +6,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.compiled import kernel
-from vem_petsc.mesh.curve import curve_keys
+from vem_petsc.mesh.preparation.curve import curve_keys
 
 _BATCH = 1 << 17
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.errors import MeshError
-from vem_petsc.mesh.boundary import Boundary
-from vem_petsc.mesh.boxes import overlapping_boxes
-from vem_petsc.mesh.contact import corner_pairs
-from vem_petsc.mesh.edits import Covering, Insertion
-from vem_petsc.mesh.piece import Piece
-from vem_petsc.mesh.rows import indices, match_rows, next_in_loop, renumber, take_rows
+from vem_petsc.mesh.preparation.edits import Covering, Insertion
+from vem_petsc.mesh.preparation.fit.boundary import Boundary
+from vem_petsc.mesh.preparation.fit.boxes import overlapping_boxes
+from vem_petsc.mesh.preparation.fit.contact import corner_pairs
+from vem_petsc.mesh.preparation.piece import Piece
+from vem_petsc.mesh.rows import indices, match_rows, renumber, take_rows
 from vem_petsc.mesh.shapes import lengths
 from vem_petsc.mesh.tolerances import ROUNDING, THIN_CELL_SHARE, TOUCHING
 
@@ -43,7 +43,7 @@ def insertion(ids: Array, points: Array) -> Insertion | None:
 
 def nodes_between_facets(boundary: Boundary, facing: Array) -> Insertion | None:
     """The corners of facets that lie on an edge of a facet that they face."""
-    corners, following = boundary.loops.values, next_in_loop(boundary.loops)
+    corners, following = boundary.loops.values, boundary.loops.next_values()
     both_ways, found = np.concatenate([facing, facing[:, ::-1]]), []
     for start in range(0, len(both_ways), _PAIRS_AT_ONCE):
         which, sides, nodes = corner_pairs(boundary.loops, both_ways[start:][:_PAIRS_AT_ONCE])
@@ -60,7 +60,7 @@ def nodes_within_cells(piece: Piece, cells: Array) -> Array:
     assert piece.cell_faces is not None
     faces = take_rows(piece.cell_faces, cells)
     loops = take_rows(piece.loops, faces.values)
-    ends = np.sort(np.column_stack([loops.values, next_in_loop(loops)]))
+    ends = np.sort(np.column_stack([loops.values, loops.next_values()]))
     sides = np.column_stack([ends, faces.row_of_values()[loops.row_of_values()]])
     numbers, firsts = match_rows(Ragged.from_table(sides))
     sides = sides[firsts[np.bincount(numbers) == 1]]
@@ -88,7 +88,7 @@ def covering(boundary: Boundary, facing: Array) -> Covering:
     # Faces fill another if, with all of them turned outward, their edges cancel.
     faces, owners = np.concatenate([large, facing[:, 1]]), np.concatenate([large, facing[:, 0]])
     loops = take_rows(boundary.loops, faces)
-    rows, starts, ends = loops.row_of_values(), loops.values, next_in_loop(loops)
+    rows, starts, ends = loops.row_of_values(), loops.values, loops.next_values()
     edges = np.column_stack([np.minimum(starts, ends), np.maximum(starts, ends), owners[rows]])
     numbers, firsts = match_rows(Ragged.from_table(indices(edges)))
     balance = np.bincount(numbers, np.where(starts < ends, 1, -1) * boundary.signs[faces[rows]])

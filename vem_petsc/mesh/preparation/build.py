@@ -9,19 +9,19 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshWarning
 from vem_petsc.mesh.data import MeshData
-from vem_petsc.mesh.distribution import along_curve, migrate, ranks_by_curve
-from vem_petsc.mesh.graph import ranks_by_graph
-from vem_petsc.mesh.groups import Groups, match_tagged, regions_and_members
-from vem_petsc.mesh.intake import take_in
-from vem_petsc.mesh.intersection import refuse_crossed_cells
-from vem_petsc.mesh.joining import join_equal_points
-from vem_petsc.mesh.neighbours import Neighbours, find_neighbours
 from vem_petsc.mesh.part import MeshPart
-from vem_petsc.mesh.repair import Notes, repaired, topology_or_edit
+from vem_petsc.mesh.preparation.distribution import along_curve, migrate, ranks_by_curve
+from vem_petsc.mesh.preparation.fit.intersection import refuse_crossed_cells
+from vem_petsc.mesh.preparation.graph import ranks_by_graph
+from vem_petsc.mesh.preparation.groups import Groups, match_tagged, regions_and_members
+from vem_petsc.mesh.preparation.intake import take_in
+from vem_petsc.mesh.preparation.joining import join_equal_points
+from vem_petsc.mesh.preparation.neighbours import Neighbours, find_neighbours
+from vem_petsc.mesh.preparation.repair import Notes, repaired, topology_or_edit
+from vem_petsc.mesh.preparation.splitting import find_bends, split_warped
+from vem_petsc.mesh.preparation.topology import Topology, tidied
 from vem_petsc.mesh.rows import indices, renumber, rows_at
 from vem_petsc.mesh.shells import shell_vertices
-from vem_petsc.mesh.splitting import find_bends, split_warped
-from vem_petsc.mesh.topology import Topology, tidied
 from vem_petsc.parallel.communicator import Communicator
 
 logger = logging.getLogger(__name__)

@@ -7,11 +7,11 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
 from vem_petsc.mesh.data import MeshData
-from vem_petsc.mesh.groups import Groups, collect_groups
-from vem_petsc.mesh.identifiers import cell_ids_of, with_vertex_ids
-from vem_petsc.mesh.piece import Piece
-from vem_petsc.mesh.plane import flattened
-from vem_petsc.mesh.validation import validated
+from vem_petsc.mesh.preparation.groups import Groups, collect_groups
+from vem_petsc.mesh.preparation.identifiers import cell_ids_of, with_vertex_ids
+from vem_petsc.mesh.preparation.piece import Piece
+from vem_petsc.mesh.preparation.plane import flattened
+from vem_petsc.mesh.preparation.validation import validated
 from vem_petsc.parallel.communicator import Communicator
 
 

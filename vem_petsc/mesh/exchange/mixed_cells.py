@@ -16,7 +16,7 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged, offsets_of, ranges
 from vem_petsc.errors import MeshError, MeshWarning
 from vem_petsc.mesh.data import CellGroup, FacetGroup, MeshData
-from vem_petsc.mesh.standard_cells import (
+from vem_petsc.mesh.exchange.standard_cells import (
     CORNERS,
     Shape,
     dimensions,

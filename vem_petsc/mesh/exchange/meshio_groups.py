@@ -8,9 +8,14 @@ import numpy as np
 
 from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.errors import MeshError, MeshWarning
-from vem_petsc.mesh.mixed_cells import Group, MixedCells
-from vem_petsc.mesh.standard_cells import dimensions
-from vem_petsc.mesh.tag_arrays import groups_in, members_by_tag, named_groups, stored_groups
+from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells
+from vem_petsc.mesh.exchange.standard_cells import dimensions
+from vem_petsc.mesh.exchange.tag_arrays import (
+    groups_in,
+    members_by_tag,
+    named_groups,
+    stored_groups,
+)
 
 Sets = dict[str, list[Array]]
 """For each name, its members in each block of cells."""

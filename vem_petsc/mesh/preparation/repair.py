@@ -7,16 +7,26 @@ import numpy as np
 from vem_petsc.arrays import Array
 from vem_petsc.errors import MeshError
 from vem_petsc.mesh import shapes, shells
-from vem_petsc.mesh.boundary import Boundary, collect_boundary
-from vem_petsc.mesh.contact import facing_pairs, on_cracks, overlap_error
-from vem_petsc.mesh.edits import Covering, Edit, Insertion, Joining
-from vem_petsc.mesh.groups import Groups
-from vem_petsc.mesh.hanging import covering, insertion, nodes_between_facets, nodes_within_cells
-from vem_petsc.mesh.neighbours import Neighbours, find_neighbours
-from vem_petsc.mesh.nesting import refuse_nested_parts
-from vem_petsc.mesh.piece import Piece, place
-from vem_petsc.mesh.rows import components, next_in_loop
-from vem_petsc.mesh.topology import Topology, polygon_topology, polyhedron_topology, tidied
+from vem_petsc.mesh.preparation.edits import Covering, Edit, Insertion, Joining
+from vem_petsc.mesh.preparation.fit.boundary import Boundary, collect_boundary
+from vem_petsc.mesh.preparation.fit.contact import facing_pairs, on_cracks, overlap_error
+from vem_petsc.mesh.preparation.fit.hanging import (
+    covering,
+    insertion,
+    nodes_between_facets,
+    nodes_within_cells,
+)
+from vem_petsc.mesh.preparation.fit.nesting import refuse_nested_parts
+from vem_petsc.mesh.preparation.groups import Groups
+from vem_petsc.mesh.preparation.neighbours import Neighbours, find_neighbours
+from vem_petsc.mesh.preparation.piece import Piece, place
+from vem_petsc.mesh.preparation.topology import (
+    Topology,
+    polygon_topology,
+    polyhedron_topology,
+    tidied,
+)
+from vem_petsc.mesh.rows import components
 from vem_petsc.parallel.communicator import Communicator
 
 # Each round inserts a whole level of an octree or more, so that real meshes need a few.
@@ -88,7 +98,7 @@ def _from_all_ranks(comm: Communicator, piece: Piece, vertices: Array) -> tuple[
 def _without_zero_edges(comm: Communicator, piece: Piece, rows: Array) -> Joining:
     """An edge of no length is a vertex that is listed twice, under two numbers."""
     loops = piece.loops.take(rows)
-    edges = np.column_stack([loops.values, next_in_loop(loops)])
+    edges = np.column_stack([loops.values, loops.next_values()])
     edges = edges[shapes.lengths(piece.points[edges[:, 0]] - piece.points[edges[:, 1]]) == 0]
     ids, points = _from_all_ranks(comm, piece, edges.ravel())
     ids, kept, ends = np.unique(ids, return_index=True, return_inverse=True)

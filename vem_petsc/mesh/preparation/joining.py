@@ -7,9 +7,9 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshWarning
-from vem_petsc.mesh.groups import TaggedFacets
-from vem_petsc.mesh.intake import used_points
-from vem_petsc.mesh.piece import Piece
+from vem_petsc.mesh.preparation.groups import TaggedFacets
+from vem_petsc.mesh.preparation.intake import used_points
+from vem_petsc.mesh.preparation.piece import Piece
 from vem_petsc.mesh.rows import find, indices
 from vem_petsc.parallel.communicator import Communicator
 from vem_petsc.parallel.router import Router

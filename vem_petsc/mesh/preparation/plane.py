@@ -6,7 +6,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import MeshError, MeshWarning
-from vem_petsc.mesh.piece import place
+from vem_petsc.mesh.preparation.piece import place
 from vem_petsc.mesh.tolerances import PLANE, ROUNDING
 from vem_petsc.parallel.communicator import Communicator
 

@@ -7,11 +7,11 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.compiled import inlined, kernel, subroutine
 from vem_petsc.compiled.vectors import Vector, cross, dot
-from vem_petsc.mesh.boxes import loop_boxes
+from vem_petsc.mesh.preparation.fit.boxes import loop_boxes
+from vem_petsc.mesh.preparation.topology import Topology
 from vem_petsc.mesh.rows import indices, renumber, take_rows
 from vem_petsc.mesh.shapes import between, facet_normals, lengths, unit
 from vem_petsc.mesh.tolerances import CROSSING, ROUNDING
-from vem_petsc.mesh.topology import Topology
 from vem_petsc.parallel.threads import for_ranges
 
 

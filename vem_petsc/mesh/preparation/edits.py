@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of, ranges
-from vem_petsc.mesh.groups import TaggedFacets
-from vem_petsc.mesh.piece import Piece
-from vem_petsc.mesh.rows import all_in_rows, find, indices, match_sets, next_in_loop, take_rows
+from vem_petsc.mesh.preparation.groups import TaggedFacets
+from vem_petsc.mesh.preparation.piece import Piece
+from vem_petsc.mesh.rows import all_in_rows, find, indices, match_sets, take_rows
 
 
 @dataclass
@@ -94,7 +94,7 @@ class Insertion(Edit):
 
         is_end = np.zeros(count, bool)
         is_end[ends] = True
-        following = next_in_loop(loops)
+        following = loops.next_values()
         sides = np.flatnonzero(is_end[loops.values] & is_end[following])
         rows = find(keys, loops.values[sides].astype(np.int64) * count + following[sides])
         sides, gained = sides[rows >= 0], nodes.take(rows[rows >= 0])

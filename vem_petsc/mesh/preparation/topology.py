@@ -6,8 +6,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.mesh import shapes, shells
-from vem_petsc.mesh.piece import Piece
-from vem_petsc.mesh.rows import keep_values, match_rows, next_in_loop, standard_loops, take_rows
+from vem_petsc.mesh.preparation.piece import Piece
+from vem_petsc.mesh.rows import keep_values, match_rows, standard_loops, take_rows
 from vem_petsc.mesh.shells import Shells
 
 _SHELL_FAULTS = {
@@ -57,7 +57,7 @@ def polygon_topology(piece: Piece, polygons: shapes.Shapes) -> Topology:
         crossed = polygons.faults[cell] == shapes.CROSSED
         raise piece.error(cell, _CROSSES if crossed else _HAS_NO_AREA + "Remove or correct it.")
     loops, _ = standard_loops(piece.loops, piece.vertex_ids, np.sign(polygons.normals[:, 2]))
-    starts, ends = loops.values, next_in_loop(loops)
+    starts, ends = loops.values, loops.next_values()
     rising = piece.vertex_ids[starts] < piece.vertex_ids[ends]
     edges = np.column_stack([np.where(rising, starts, ends), np.where(rising, ends, starts)])
     numbers, firsts = match_rows(Ragged.from_table(edges))

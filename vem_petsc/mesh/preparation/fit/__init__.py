@@ -1,0 +1,1 @@
+"""Whether the cells fit together, judged by the facets that have only one cell."""
