@@ -40,21 +40,21 @@ def read_data(source: Any, cell_size: float | None, comm: Communicator) -> MeshD
     with _naming(str(path)):
         name = comm.bcast(comm.on_root(lambda: format_of(path)))
         reader = importlib.import_module(f"vem_petsc.io.formats.{name}")
-        if name == "gmsh_cad":
+        if name == "gmsh.cad":
             return comm.on_root(lambda: reader.read(path, cell_size))
         comm.on_root(lambda: _refuse_cell_size(cell_size))
-        if name == "pvtu":
+        if name == "vtk.pvtu":
             return reader.read_share(path, comm)
         return comm.on_root(lambda: reader.read(path))
 
 
 def _from_object(source: Any, cell_size: float | None) -> MeshData:
-    from vem_petsc.io.formats import gmsh_live
+    from vem_petsc.io.formats.gmsh import live
     from vem_petsc.mesh.exchange.meshio_bridge import data_from_meshio, is_meshio
 
-    if gmsh_live.is_model(source):
-        with _naming(gmsh_live.SOURCE):
-            return gmsh_live.read(source, cell_size)
+    if live.is_model(source):
+        with _naming(live.SOURCE):
+            return live.read(source, cell_size)
     if not is_meshio(source):
         raise MeshError(
             "read_mesh takes a path, gmsh.model, a pygmsh geometry or a meshio.Mesh, not "

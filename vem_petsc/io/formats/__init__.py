@@ -1,1 +1,1 @@
-"""One file for each mesh format, each giving `MeshData`, and what their parsers share."""
+"""A file or a folder for each mesh format. `detection` names the module whose `read` to call."""

@@ -4,24 +4,24 @@ import re
 from pathlib import Path
 
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.text import Text, contents, shown
+from vem_petsc.io.formats.parsing.text import Text, contents, shown
 
 _HEAD = 1 << 16
 
 # Each pattern is searched for in the start of the file.
 _BY_CONTENT = {
-    "pvtu": rb"""<VTKFile[^>]*type\s*=\s*["']P(Unstructured|Poly|Structured|Rectilinear|Image)""",
-    "vtk_pieces": rb"<VTKFile|(?i:# *vtk +DataFile)",
-    "gmsh": rb"(?m)^[ \t]*\$MeshFormat",
+    "vtk.pvtu": rb"""<VTKFile[^>]*type\s*=\s*["']P(Unstruct|Poly|Struct|Rectilinear|Image)""",
+    "vtk.pieces": rb"<VTKFile|(?i:# *vtk +DataFile)",
+    "gmsh.msh": rb"(?m)^[ \t]*\$MeshFormat",
     "fvca6": rb"(?im)^[ \t]*(Nombre de (sommets|volumes)|Number of (control )?volumes)",
     "neper": rb"(?m)^[ \t]*\*\*\*tess",
     "ovm": rb"(?m)^[ \t]*OVM ASCII",
 }
 
 _BY_EXTENSION = {
-    "vtk_pieces": ".vtu .vtp .vts .vtr .vti .vtk",
-    "pvtu": ".pvtu .pvtp .pvts .pvtr .pvti",
-    "gmsh_cad": ".geo .step .stp .brep .iges .igs",
+    "vtk.pieces": ".vtu .vtp .vts .vtr .vti .vtk",
+    "vtk.pvtu": ".pvtu .pvtp .pvts .pvtr .pvti",
+    "gmsh.cad": ".geo .step .stp .brep .iges .igs",
     "fvca5": ".typ1 .typ2",
     "node_ele": ".node .ele",
     "matlab": ".mat",
@@ -29,11 +29,11 @@ _BY_EXTENSION = {
     "obj": ".obj",
     "ovm": ".ovm",
     "neper": ".tess",
-    "openfoam": ".foam .openfoam",
-    "abaqus": ".inp",
+    "openfoam.poly_mesh": ".foam .openfoam",
+    "abaqus.inp": ".inp",
     "exodus": ".e .exo .ex2 .exii .g .gen",
-    "other": ".med .xdmf .xmf .mesh .meshb .xml .cgns .h5m .hmf .bdf .fem .nas .vol .post .dato "
-    ".su2 .dat .tec .ugrid .avs .f3grid .mdpa .ply .stl .wkt",
+    "through_meshio": ".med .xdmf .xmf .mesh .meshb .xml .cgns .h5m .hmf .bdf .fem .nas .vol "
+    ".post .dato .su2 .dat .tec .ugrid .avs .f3grid .mdpa .ply .stl .wkt",
 }
 
 
@@ -47,14 +47,14 @@ def extension(path: Path) -> str:
 def format_of(path: Path) -> str:
     """The name of the module that reads this file."""
     if path.is_dir() or (extension(path) in (".foam", ".openfoam") and path.is_file()):
-        return "openfoam"
+        return "openfoam.poly_mesh"
     if not path.is_file():
         problem = "this is not a regular file" if path.exists() else "there is no such file"
         raise MeshError(f"{problem}. Check the path; the working folder is {Path.cwd()}.")
     head = Text(contents(path, _HEAD)).cleaned(comments=()).data
     _refuse_stand_ins(head)
     named = [name for name, known in _BY_EXTENSION.items() if extension(path) in known.split()]
-    if named != ["gmsh_cad"]:
+    if named != ["gmsh.cad"]:
         named = [name for name, mark in _BY_CONTENT.items() if re.search(mark, head)] + named
     if named:
         return named[0]
@@ -62,7 +62,7 @@ def format_of(path: Path) -> str:
         known = " ".join([".msh", *_BY_EXTENSION.values()])
         raise MeshError(f"its format is unknown. Convert it to one of these: {known}.")
     if re.match(rb"\s*\(\d", head):
-        return "other"
+        return "through_meshio"
     raise MeshError(
         f"it starts with {shown(head.strip())}, and is no mesh of Gmsh (version 2 or 4), FVCA6 or "
         "Fluent. If it is a Gmsh script that you trust, name it .geo to have it run."

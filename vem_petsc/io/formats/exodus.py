@@ -9,9 +9,9 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.errors import MeshError
 from vem_petsc.io.formats.isolation import isolated
-from vem_petsc.io.formats.numbering import from_zero
-from vem_petsc.io.formats.sides import facets_at
-from vem_petsc.io.formats.text import DAMAGED, name_from
+from vem_petsc.io.formats.parsing.numbering import from_zero
+from vem_petsc.io.formats.parsing.sides import facets_at
+from vem_petsc.io.formats.parsing.text import DAMAGED, name_from
 from vem_petsc.mesh.data import FacetGroup, MeshData
 from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells, join
 from vem_petsc.mesh.exchange.standard_cells import Shape, dimensions

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from vem_petsc.arrays import Ragged
-from vem_petsc.io.formats.numbering import from_zero
-from vem_petsc.io.formats.records import blocks, rows_block, table_block
-from vem_petsc.io.formats.text import Text
+from vem_petsc.io.formats.parsing.numbering import from_zero
+from vem_petsc.io.formats.parsing.records import blocks, rows_block, table_block
+from vem_petsc.io.formats.parsing.text import Text
 from vem_petsc.mesh.data import MeshData
 
 # .typ1 has a block for each number of corners, in place of one block of counted rows.

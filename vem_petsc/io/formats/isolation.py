@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from vem_petsc.errors import MeshError, MeshWarning, VemError
-from vem_petsc.io.formats.text import DAMAGED
+from vem_petsc.io.formats.parsing.text import DAMAGED
 
 # What a library may spend on a file: a fixed allowance, and so much for each of the file's bytes.
 _MEMORY, _MEMORY_PER_BYTE = 1 << 29, 2000

@@ -9,8 +9,8 @@ from scipy.io import loadmat
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.errors import MeshError
 from vem_petsc.io.formats.isolation import isolated
-from vem_petsc.io.formats.numbering import from_zero
-from vem_petsc.io.formats.text import whole
+from vem_petsc.io.formats.parsing.numbering import from_zero
+from vem_petsc.io.formats.parsing.text import whole
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.exchange.standard_cells import hexahedra, tetrahedra
 

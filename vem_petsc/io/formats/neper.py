@@ -8,10 +8,10 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged, offsets_of, ranges
 from vem_petsc.compiled import kernel
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.cursors import Cursor
-from vem_petsc.io.formats.numbering import from_zero, positions
-from vem_petsc.io.formats.records import cursor_over, rows_block, table_block
-from vem_petsc.io.formats.text import DAMAGED, Text, name_from, whole
+from vem_petsc.io.formats.parsing.cursors import Cursor
+from vem_petsc.io.formats.parsing.numbering import from_zero, positions
+from vem_petsc.io.formats.parsing.records import cursor_over, rows_block, table_block
+from vem_petsc.io.formats.parsing.text import DAMAGED, Text, name_from, whole
 from vem_petsc.mesh.data import CellGroup, FacetGroup, MeshData
 from vem_petsc.mesh.exchange.tag_arrays import MOST_GROUPS, members_by_tag
 

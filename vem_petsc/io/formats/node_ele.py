@@ -4,11 +4,11 @@ from pathlib import Path
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.cursors import Cursor
 from vem_petsc.io.formats.detection import extension
-from vem_petsc.io.formats.numbering import positions
-from vem_petsc.io.formats.records import nested_rows
-from vem_petsc.io.formats.text import DAMAGED, Text, whole
+from vem_petsc.io.formats.parsing.cursors import Cursor
+from vem_petsc.io.formats.parsing.numbering import positions
+from vem_petsc.io.formats.parsing.records import nested_rows
+from vem_petsc.io.formats.parsing.text import DAMAGED, Text, whole
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells
 from vem_petsc.mesh.exchange.standard_cells import Shape

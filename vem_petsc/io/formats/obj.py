@@ -9,8 +9,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.numbering import from_zero
-from vem_petsc.io.formats.text import DAMAGED, Rows, Text, contents, name_from
+from vem_petsc.io.formats.parsing.numbering import from_zero
+from vem_petsc.io.formats.parsing.text import DAMAGED, Rows, Text, contents, name_from
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells
 from vem_petsc.mesh.exchange.standard_cells import Shape

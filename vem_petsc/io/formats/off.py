@@ -7,8 +7,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of, ranges
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.numbering import from_zero
-from vem_petsc.io.formats.text import DAMAGED, Text, shown, whole, words_per_line
+from vem_petsc.io.formats.parsing.numbering import from_zero
+from vem_petsc.io.formats.parsing.text import DAMAGED, Text, shown, whole, words_per_line
 from vem_petsc.mesh.data import MeshData
 
 # A polygon's indices may be followed by an index into a colour map, by RGB or by RGBA.

@@ -6,9 +6,9 @@ import numpy as np
 
 from vem_petsc.arrays import Ragged
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.numbering import from_zero
-from vem_petsc.io.formats.records import blocks, rows_block, table_block
-from vem_petsc.io.formats.text import DAMAGED, Text
+from vem_petsc.io.formats.parsing.numbering import from_zero
+from vem_petsc.io.formats.parsing.records import blocks, rows_block, table_block
+from vem_petsc.io.formats.parsing.text import DAMAGED, Text
 from vem_petsc.mesh.data import MeshData
 
 

@@ -5,7 +5,7 @@ from pathlib import Path, PurePosixPath
 from xml.parsers import expat
 
 from vem_petsc.errors import MeshError, VemError
-from vem_petsc.io.formats import vtk_xml
+from vem_petsc.io.formats.vtk import markup
 from vem_petsc.io.output.file_sets import Folder, write_index, write_pieces
 from vem_petsc.io.output.grid import Grid
 from vem_petsc.io.output.vtu import quoted, write_vtu
@@ -64,7 +64,7 @@ def _listed_steps(path: Path) -> Steps:
     parser = expat.ParserCreate()
     parser.StartElementHandler = note
     try:
-        vtk_xml.parse(parser, path.read_bytes())
+        markup.parse(parser, path.read_bytes())
     except (MeshError, OSError):
         raise VemError(
             f"{path} cannot be read as a time series, so no step is added. Remove or rename it."

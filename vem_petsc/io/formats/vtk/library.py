@@ -12,9 +12,9 @@ from vtkmodules.vtkIOLegacy import vtkDataSetReader
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats import vtk_legacy, vtk_xml
-from vem_petsc.io.formats.text import DAMAGED, contents, name_from
-from vem_petsc.io.formats.vtk import Grid
+from vem_petsc.io.formats.parsing.text import DAMAGED, contents, name_from
+from vem_petsc.io.formats.vtk import legacy, markup
+from vem_petsc.io.formats.vtk.cells import Grid
 from vem_petsc.mesh.exchange.mixed_cells import NO_ROWS
 
 _KINDS = ("UnstructuredGrid", "PolyData", "StructuredGrid", "RectilinearGrid", "ImageData")
@@ -57,14 +57,14 @@ def _reader(path: Path) -> tuple[Any, list[int]]:
     reader: Any
     piece_points = []
     if b"<VTKFile" in data[:4096]:
-        data = vtk_xml.plain(data)
-        outline = vtk_xml.Outline(data)
+        data = markup.plain(data)
+        outline = markup.Outline(data)
         kind, piece_points = outline.file.get("type"), outline.piece_points
         if kind not in _KINDS:
             raise MeshError(f"it is a VTK {kind}, not one mesh. Read a .vtu file that it lists.")
         reader = getattr(vtkIOXML, f"vtkXML{kind}Reader")()
     else:
-        data = vtk_legacy.plain(data)
+        data = legacy.plain(data)
         reader = vtkDataSetReader()
         for kind in ("Scalars", "Vectors", "Normals", "Tensors", "Fields"):
             getattr(reader, f"ReadAll{kind}On")()

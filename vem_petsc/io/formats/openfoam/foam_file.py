@@ -7,9 +7,9 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.cursors import BinaryCursor, Cursor
-from vem_petsc.io.formats.records import counted_rows
-from vem_petsc.io.formats.text import DAMAGED, Text, contents, shown
+from vem_petsc.io.formats.parsing.cursors import BinaryCursor, Cursor
+from vem_petsc.io.formats.parsing.records import counted_rows
+from vem_petsc.io.formats.parsing.text import DAMAGED, Text, contents, shown
 
 _GAP = rb"(?:\s++|//[^\r\n]*+|/\*.*?\*/)*+"
 _HEADER = re.compile(_GAP + rb"FoamFile" + _GAP + rb"\{((?:[^{}]++|\{[^{}]*+\})*+)\}", re.DOTALL)

@@ -3,9 +3,9 @@
 import re
 
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.cursors import BinaryCursor, Cursor
-from vem_petsc.io.formats.gmsh_elements import Key
-from vem_petsc.io.formats.text import DAMAGED, Text, name_from, shown
+from vem_petsc.io.formats.gmsh.elements import Key
+from vem_petsc.io.formats.parsing.cursors import BinaryCursor, Cursor
+from vem_petsc.io.formats.parsing.text import DAMAGED, Text, name_from, shown
 
 _OPENING = re.compile(rb"\$(\w+)[^\r\n]*(?:\r*\n|\r)")
 _FORMAT = re.compile(rb"\s*(\d+\.?\d*)\s+([01])\s+([48])\b[ \t\r]*\n?(.{0,4})", re.DOTALL)

@@ -8,8 +8,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array, ranges
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.abaqus_deck import Card
-from vem_petsc.io.formats.text import DAMAGED, Text, whole
+from vem_petsc.io.formats.abaqus.deck import Card
+from vem_petsc.io.formats.parsing.text import DAMAGED, Text, whole
 from vem_petsc.mesh.exchange.standard_cells import Shape
 
 # Patterns of element types, with the number of nodes in them, and the shapes by that number.

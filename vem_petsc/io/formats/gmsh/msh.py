@@ -12,19 +12,19 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import MeshError, MeshWarning
-from vem_petsc.io.formats import gmsh2, gmsh4
-from vem_petsc.io.formats.gmsh_elements import saved_mesh
-from vem_petsc.io.formats.gmsh_sections import Sections
-from vem_petsc.io.formats.text import DAMAGED, contents
+from vem_petsc.io.formats.gmsh import version2, version4
+from vem_petsc.io.formats.gmsh.elements import saved_mesh
+from vem_petsc.io.formats.gmsh.sections import Sections
+from vem_petsc.io.formats.parsing.text import DAMAGED, contents
 from vem_petsc.mesh.data import MeshData
 
 
 def read(path: Path) -> MeshData:
     sections = Sections(contents(path))
     if 2 <= sections.version < 3:
-        cells = gmsh2.cells(sections)
+        cells = version2.cells(sections)
     elif 4 <= sections.version < 5:
-        cells = gmsh4.cells(sections)
+        cells = version4.cells(sections)
     else:
         raise MeshError(
             f"it has version {sections.version:g} of Gmsh's format. Save it as version 4.1 or 2.2."

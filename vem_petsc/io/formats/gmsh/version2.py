@@ -4,10 +4,10 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of, ranges
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.gmsh_elements import element_type
-from vem_petsc.io.formats.gmsh_sections import Sections
-from vem_petsc.io.formats.numbering import positions
-from vem_petsc.io.formats.text import DAMAGED
+from vem_petsc.io.formats.gmsh.elements import element_type
+from vem_petsc.io.formats.gmsh.sections import Sections
+from vem_petsc.io.formats.parsing.numbering import positions
+from vem_petsc.io.formats.parsing.text import DAMAGED
 from vem_petsc.mesh.exchange.mixed_cells import MixedCells, join
 from vem_petsc.mesh.exchange.tag_arrays import groups_of, named_groups, without_copies
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from vem_petsc.errors import MeshError
 from vem_petsc.io.formats.detection import extension
-from vem_petsc.io.formats.gmsh_live import check_cell_size, current_mesh, gmsh_errors, has_mesh
+from vem_petsc.io.formats.gmsh.live import check_cell_size, current_mesh, gmsh_errors, has_mesh
 from vem_petsc.io.formats.isolation import isolated
-from vem_petsc.io.formats.text import DAMAGED, contents
+from vem_petsc.io.formats.parsing.text import DAMAGED, contents
 from vem_petsc.mesh.data import MeshData
 
 _KINDS = {".step": "step", ".stp": "step", ".brep": "brep", ".iges": "iges", ".igs": "iges"}
@@ -28,7 +28,7 @@ _PARALLEL = 0.9999
 
 
 def read(path: Path, cell_size: float | None) -> MeshData:
-    return isolated("gmsh_cad", path.absolute(), str(path), cell_size, library="Gmsh", size=None)
+    return isolated("gmsh.cad", path.absolute(), str(path), cell_size, library="Gmsh", size=None)
 
 
 def load(path: Path, source: str, cell_size: float | None) -> MeshData:

@@ -4,8 +4,10 @@ from pathlib import Path
 from xml.parsers import expat
 
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats import vtk, vtk_pieces, vtk_xml
-from vem_petsc.io.formats.text import DAMAGED, contents
+from vem_petsc.io.formats.parsing.text import DAMAGED, contents
+from vem_petsc.io.formats.vtk import markup
+from vem_petsc.io.formats.vtk.cells import load
+from vem_petsc.io.formats.vtk.pieces import Piece, mesh_of
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.parallel.communicator import Communicator
 
@@ -16,7 +18,7 @@ def read_share(path: Path, comm: Communicator) -> MeshData | None:
     start, stop = (len(paths) * rank // comm.size for rank in (comm.rank, comm.rank + 1))
     with comm.agreeing():
         pieces = [_piece(piece) for piece in paths[start:stop]]
-    return vtk_pieces.mesh_of(pieces, str(path), comm)
+    return mesh_of(pieces, str(path), comm)
 
 
 def _piece_paths(path: Path) -> list[Path]:
@@ -28,16 +30,16 @@ def _piece_paths(path: Path) -> list[Path]:
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = note
-    vtk_xml.parse(parser, vtk_xml.plain(contents(path)))
+    markup.parse(parser, markup.plain(contents(path)))
     if not sources or not all(sources):
         raise MeshError(f"it does not name a file for each piece. {DAMAGED}")
     return [path.parent / source.replace("\\", "/") for source in sources]
 
 
-def _piece(path: Path) -> vtk_pieces.Piece:
+def _piece(path: Path) -> Piece:
     if not path.is_file():
         raise MeshError(f"its piece {path} is missing. Copy all files of the mesh together.")
     try:
-        return vtk.load(path)
+        return load(path)
     except MeshError as error:
         raise MeshError(f"in its piece {path.name}, {error}") from None

@@ -10,10 +10,10 @@ import meshio
 import numpy as np
 
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats import vtk_xml
 from vem_petsc.io.formats.detection import extension
 from vem_petsc.io.formats.isolation import isolated
-from vem_petsc.io.formats.text import DAMAGED, Text, contents, with_plain_exponents
+from vem_petsc.io.formats.parsing.text import DAMAGED, Text, contents, with_plain_exponents
+from vem_petsc.io.formats.vtk import markup
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.exchange.meshio_bridge import converted
 
@@ -51,7 +51,7 @@ def read(path: Path) -> MeshData:
         names = {name.strip() for name in re.findall(rb">([^<>:\0]{1,255}):/", text)}
         heavy = [path.parent / name.decode(errors="replace") for name in names]
         size += sum(file.stat().st_size for file in heavy if file.is_file())
-    return isolated("other", path.absolute(), str(path), library="meshio", size=size)
+    return isolated("through_meshio", path.absolute(), str(path), library="meshio", size=size)
 
 
 def load(path: Path, source: str) -> MeshData:
@@ -76,13 +76,13 @@ def _prepared(path: Path, kind: str) -> Path:
     """The file itself if it needs its neighbours, or else a copy that meshio understands."""
     if extension(path) in _XML and path.suffix.lower() != ".gz":
         for file in [path, *(_dolfin_data(path) if kind == "dolfin-xml" else ())]:
-            vtk_xml.parse(expat.ParserCreate(), file.read_bytes())
+            markup.parse(expat.ParserCreate(), file.read_bytes())
         return path
     if extension(path) in _BINARY and path.suffix == extension(path):
         return path
     data = contents(path)
     if extension(path) in _XML:
-        vtk_xml.parse(expat.ParserCreate(), data)
+        markup.parse(expat.ParserCreate(), data)
     elif extension(path) not in _BINARY and b"\0" not in data:
         data = Text(data).cleaned(comments=()).data.decode(errors="replace").encode()
         if re.search(rb"[dD](?<=[\d.].)[-+]\d", data):

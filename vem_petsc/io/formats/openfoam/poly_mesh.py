@@ -7,9 +7,9 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.foam_file import FoamFile
-from vem_petsc.io.formats.numbering import from_zero
-from vem_petsc.io.formats.text import DAMAGED, name_from
+from vem_petsc.io.formats.openfoam.foam_file import FoamFile
+from vem_petsc.io.formats.parsing.numbering import from_zero
+from vem_petsc.io.formats.parsing.text import DAMAGED, name_from
 from vem_petsc.mesh.data import CellGroup, FacetGroup, MeshData
 
 _LISTS = (b"cellLabels", b"faceLabels")

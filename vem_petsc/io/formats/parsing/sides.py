@@ -4,7 +4,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.text import DAMAGED
+from vem_petsc.io.formats.parsing.text import DAMAGED
 from vem_petsc.mesh.exchange.mixed_cells import MixedCells, join
 from vem_petsc.mesh.exchange.standard_cells import CORNERS, LOOPS, Shape
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats import vtk
-from vem_petsc.io.formats.text import DAMAGED, whole
+from vem_petsc.io.formats.parsing.text import DAMAGED, whole
+from vem_petsc.io.formats.vtk.cells import Grid, checked_rows, load
 from vem_petsc.mesh.data import FacetGroup, MeshData
 from vem_petsc.mesh.exchange.mixed_cells import MixedCells, join
 from vem_petsc.mesh.exchange.standard_cells import Shape
@@ -20,11 +20,11 @@ from vem_petsc.mesh.exchange.tag_arrays import (
 )
 from vem_petsc.parallel.communicator import Communicator
 
-Piece = tuple[MixedCells, vtk.Grid]
+Piece = tuple[MixedCells, Grid]
 
 
 def read(path: Path) -> MeshData:
-    return mesh_of([vtk.load(path)], str(path), Communicator())
+    return mesh_of([load(path)], str(path), Communicator())
 
 
 def mesh_of(pieces: list[Piece], source: str, comm: Communicator) -> MeshData:
@@ -99,17 +99,17 @@ def _identifiers(values: Array, count: int) -> Array:
     return whole(values, "among its cell or vertex numbers")
 
 
-def _facet_regions(grids: list[vtk.Grid]) -> list[FacetGroup]:
+def _facet_regions(grids: list[Grid]) -> list[FacetGroup]:
     found: dict[tuple[str | None, int], list[Ragged]] = {}
     starts = offsets_of(np.array([len(grid.points) for grid in grids], np.int64))
     for grid, start in zip(grids, starts, strict=False):
         for group in stored_facets(grid.field_data):
-            offsets, points = vtk.checked_rows(group.facets, len(grid.points), "facet", "point")
+            offsets, points = checked_rows(group.facets, len(grid.points), "facet", "point")
             found.setdefault((group.name, group.tag), []).append(Ragged(offsets, points + start))
     return [FacetGroup(name, tag, join(rows)) for (name, tag), rows in found.items()]
 
 
-def _mark_pieces(data: MeshData, grids: list[vtk.Grid]) -> None:
+def _mark_pieces(data: MeshData, grids: list[Grid]) -> None:
     """Say which points are to be joined: those with one number, or else those at one place."""
     if grids and all("vem:vertex_id" in grid.point_data for grid in grids):
         ids = [_identifiers(g.point_data["vem:vertex_id"], len(g.points)) for g in grids]

@@ -3,7 +3,7 @@
 import re
 
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.text import DAMAGED, Text, shown, with_plain_exponents
+from vem_petsc.io.formats.parsing.text import DAMAGED, Text, shown, with_plain_exponents
 
 _HEADER = re.compile(
     rb"(?i)# *vtk +DataFile(?:[^\r\n]*+\s++){1,8}?(ASCII|BINARY)(?=\s++(?:#.*\s++)*DATASET)"

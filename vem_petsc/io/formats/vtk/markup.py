@@ -10,7 +10,7 @@ from xml.parsers import expat
 import numpy as np
 
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.text import DAMAGED, with_plain_exponents, words_per_line
+from vem_petsc.io.formats.parsing.text import DAMAGED, with_plain_exponents, words_per_line
 
 Attributes = dict[str, str]
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.cursors import Cursor
-from vem_petsc.io.formats.gmsh_elements import ONLY_GROUPS_ARE_SAVED, Key, element_type
-from vem_petsc.io.formats.gmsh_sections import Sections
-from vem_petsc.io.formats.numbering import positions
-from vem_petsc.io.formats.text import DAMAGED
+from vem_petsc.io.formats.gmsh.elements import ONLY_GROUPS_ARE_SAVED, Key, element_type
+from vem_petsc.io.formats.gmsh.sections import Sections
+from vem_petsc.io.formats.parsing.cursors import Cursor
+from vem_petsc.io.formats.parsing.numbering import positions
+from vem_petsc.io.formats.parsing.text import DAMAGED
 from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells
 
 _NONE = np.zeros(0, np.int64)

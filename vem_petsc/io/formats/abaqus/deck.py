@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.text import Text, contents, name_from
+from vem_petsc.io.formats.parsing.text import Text, contents, name_from
 
 _KEYWORD = re.compile(rb"\n[ \t]*\*(?!\*)((?:[^\n]*,[ \t]*\n(?=[ \t]*[A-Za-z]\w* *=))*[^\n]*)")
 _INCLUDE = re.compile(rb"(?i)\n[ \t]*\*include *, *input *= *([^\n]*)")

@@ -1,4 +1,4 @@
-"""The VTK family: VTU, VTP, structured grids and legacy files, read by VTK itself."""
+"""The cells of one file, which VTK itself reads, checked against each other."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -8,8 +8,8 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
 from vem_petsc.io.formats.isolation import isolated
-from vem_petsc.io.formats.numbering import from_zero
-from vem_petsc.io.formats.text import DAMAGED
+from vem_petsc.io.formats.parsing.numbering import from_zero
+from vem_petsc.io.formats.parsing.text import DAMAGED
 from vem_petsc.mesh.exchange.mixed_cells import MixedCells
 from vem_petsc.mesh.exchange.standard_cells import CORNERS, Shape
 
@@ -42,7 +42,7 @@ class Grid(NamedTuple):
 
 def load(path: Path) -> tuple[MixedCells, Grid]:
     """A file's cells, and the arrays that came with them."""
-    grid: Grid = isolated("vtk_library", path.absolute(), library="VTK", size=path.stat().st_size)
+    grid: Grid = isolated("vtk.library", path.absolute(), library="VTK", size=path.stat().st_size)
     _check(grid)
     shapes = _shapes(grid)
     nodes = grid.cells

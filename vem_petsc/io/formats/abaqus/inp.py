@@ -13,11 +13,11 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import MeshError, MeshWarning
-from vem_petsc.io.formats.abaqus_deck import Card, cards
-from vem_petsc.io.formats.abaqus_parts import Part, placed
-from vem_petsc.io.formats.numbering import Numbering
-from vem_petsc.io.formats.sides import facets_at
-from vem_petsc.io.formats.text import DAMAGED
+from vem_petsc.io.formats.abaqus.deck import Card, cards
+from vem_petsc.io.formats.abaqus.parts import Part, placed
+from vem_petsc.io.formats.parsing.numbering import Numbering
+from vem_petsc.io.formats.parsing.sides import facets_at
+from vem_petsc.io.formats.parsing.text import DAMAGED
 from vem_petsc.mesh.data import FacetGroup, MeshData
 from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells
 from vem_petsc.mesh.exchange.standard_cells import Shape, dimensions

@@ -11,8 +11,8 @@ import numpy as np
 
 from vem_petsc.arrays import Ragged
 from vem_petsc.errors import MeshError, MeshWarning
-from vem_petsc.io.formats.gmsh_elements import element_type
-from vem_petsc.io.formats.numbering import positions
+from vem_petsc.io.formats.gmsh.elements import element_type
+from vem_petsc.io.formats.parsing.numbering import positions
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells
 

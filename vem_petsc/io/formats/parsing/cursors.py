@@ -6,7 +6,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.text import DAMAGED, whole
+from vem_petsc.io.formats.parsing.text import DAMAGED, whole
 
 
 class Cursor:

@@ -8,8 +8,8 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged, offsets_of, ranges
 from vem_petsc.compiled import kernel
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.cursors import Cursor
-from vem_petsc.io.formats.text import DAMAGED, Text
+from vem_petsc.io.formats.parsing.cursors import Cursor
+from vem_petsc.io.formats.parsing.text import DAMAGED, Text
 
 # A line that starts with a word, and not with a number such as NaN.
 _HEADING = re.compile(rb"\n[ \t]*+(?!(?i:nan|inf(?:inity)?)\b)([A-Za-z*][^\d\n]*)")

@@ -1,0 +1,1 @@
+"""Gmsh's .msh files, the geometry that it meshes, and its live models."""

@@ -1,0 +1,1 @@
+"""The VTK family: VTU, VTP, their pieces, structured grids and legacy files."""
