@@ -7,7 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import ufl
-from output_samples import contents, quadratic, quadratic_on, read_quietly, sample, write_sample
+from output_samples import (
+    contents,
+    quadratic,
+    quadratic_on,
+    read_quietly,
+    sample,
+    with_faces_reversed,
+    write_sample,
+)
 
 import vem_petsc as vem
 from vem_petsc.io.checkpoint import _read_share
@@ -48,8 +56,9 @@ def write_and_read(kind):
     serial = vem.load(f"serial/{kind}.vem")
     assert contents(serial.function_space.mesh) == contents(mesh)
     vem.save(f"again {kind}.vem", serial)
-    x = ufl.SpatialCoordinate(mesh)
-    assert vem.errornorm(quadratic(x), vem.load(f"serial/quadratic {kind}.vem", mesh)) < 1e-9
+    for same in [mesh, *([with_faces_reversed(mesh)] if kind in ("polyhedra", "one cell") else [])]:
+        u = vem.load(f"serial/quadratic {kind}.vem", same)
+        assert vem.errornorm(quadratic(ufl.SpatialCoordinate(same)), u) < 1e-9
 
 
 def fail_together(u):

@@ -44,6 +44,16 @@ def sample(kind):
         return vem.Mesh.from_data(data)
 
 
+def with_faces_reversed(mesh):
+    """The same polyhedra, each of which lists its faces from the last to the first."""
+    data = mesh.gather()
+    if data is not None:
+        offsets, faces = data.cell_faces
+        mirrors = np.repeat(offsets[:-1] + offsets[1:] - 1, np.diff(offsets))
+        faces[:] = faces[mirrors - np.arange(len(faces))]
+    return vem.Mesh.from_data(data)
+
+
 def quadratic(x):
     return 1 + 2 * x[0] - x[1] + x[0] * x[1] + 3 * x[1] ** 2
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import ufl
-from output_samples import MAKERS, contents, quadratic_on, sample
+from output_samples import MAKERS, contents, quadratic_on, sample, with_faces_reversed
 
 import vem_petsc as vem
 
@@ -63,6 +63,33 @@ def test_another_mesh_or_space_is_refused(saved, where, message):
         vem.load(saved, where())
 
 
+def power(mesh, degree):
+    x = ufl.SpatialCoordinate(mesh)
+    return (1 + x[0] + 2 * x[1] - (x[2] if mesh.dim == 3 else 0)) ** degree
+
+
+@pytest.mark.parametrize(
+    ("degree", "basis"), [*((k, "orthonormal") for k in (1, 2, 3, 4)), (4, "monomial")]
+)
+@pytest.mark.parametrize("kind", ["tetrahedra", "polyhedra"])
+def test_a_mesh_is_the_same_whatever_the_order_of_its_faces(tmp_path, kind, degree, basis):
+    mesh = sample(kind)
+    u = vem.Function(vem.functionspace(mesh, degree, basis))
+    u.interpolate(power(mesh, degree))
+    vem.save(tmp_path / "u.vem", u)
+    vem.write(tmp_path / "mesh.vtu", mesh)
+    for same in (vem.read_mesh(tmp_path / "mesh.vtu"), with_faces_reversed(mesh)):
+        assert vem.errornorm(power(same, degree), vem.load(tmp_path / "u.vem", same)) < 1e-9
+
+
+def test_a_mesh_whose_edges_run_the_other_way_is_refused(tmp_path):
+    """The loop keeps its start and its direction, but an edge's odd moments change sign."""
+    points, swapped = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [-1, 0.5]]), [0, 1, 3, 2, 4]
+    vem.save(tmp_path / "u.vem", quadratic_on(vem.Mesh(points, [[0, 1, 2, 3, 4]]), 3))
+    with pytest.raises(vem.VemError, match="cell 0 has other points, or has them in another order"):
+        vem.load(tmp_path / "u.vem", vem.Mesh(points[swapped], [swapped]))
+
+
 def test_damage_is_refused_or_harmless(saved):
     whole, right = saved.read_bytes(), vem.load(saved).x.array
     for position in range(0, len(whole), 23):
@@ -114,9 +141,7 @@ def test_files_of_version_1_keep_their_meaning(name):
     """They hold (1 + x + 2y - z)⁴ at degree 4, and are never to be written again."""
     u = vem.load(Path(__file__).with_name("checkpoints") / f"version1_{name}.vem")
     mesh = u.function_space.mesh
-    x = ufl.SpatialCoordinate(mesh)
-    exact = (1 + x[0] + 2 * x[1] - (x[2] if mesh.dim == 3 else 0)) ** 4
-    assert vem.errornorm(exact, u) < 1e-9
+    assert vem.errornorm(power(mesh, 4), u) < 1e-9
     assert (u.name, mesh.num_cells, mesh.regions["first"].tag) == ("quartic", 3, 9)
     assert vem.assemble(1 * mesh.ds("left")) == pytest.approx(1)
     assert mesh.gather().cell_data["kappa"].tolist() == [1.5, 2.5, 3.5]

@@ -8,14 +8,13 @@ import numpy as np
 
 from vem_petsc.arrays import Ragged
 from vem_petsc.errors import MeshWarning, VemError
-from vem_petsc.io.output.archive import blamed, damaged, opened, write_archive
+from vem_petsc.io.archive.container import blamed, opened, write_archive
+from vem_petsc.io.archive.matching import Records, matched, other_mesh
+from vem_petsc.io.archive.pieces import Share, pieces_of
 from vem_petsc.io.output.atomic import agreed_path, write_in_turn
-from vem_petsc.io.output.checkpoint_pieces import Records, Share, fingerprints, pieces_of
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.mesh import Mesh
-from vem_petsc.mesh.preparation.identifiers import Sorter
 from vem_petsc.parallel.communicator import Communicator, world
-from vem_petsc.parallel.router import Router
 from vem_petsc.space.function import Function
 from vem_petsc.space.functionspace import FunctionSpace, functionspace
 
@@ -74,7 +73,8 @@ def load(path: Any, mesh: Mesh | FunctionSpace | None = None) -> Function:
     del data
     space = _space(path, header, mesh)
     u = Function(space, header["name"])
-    u.x.array[space.cell_dofs.values] = _dofs_of_cells(path, records, space)
+    dofs, values = matched(path, records, space)
+    u.x.array[dofs] = values
     return u
 
 
@@ -86,14 +86,14 @@ def _read_share(path: Path, comm: Communicator) -> tuple[dict[str, Any], MeshDat
         pieces = range(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
         if pieces:
             return header, *Share(archive, pieces).read(str(path))
-    no_dofs = Ragged(np.zeros(1, np.int64), np.zeros(0))
-    return header, None, Records(np.zeros(0, np.int64), np.zeros(0, np.uint64), no_dofs)
+    prints, dofs = (Ragged(np.zeros(1, np.int64), np.zeros(0, kind)) for kind in (np.uint64, float))
+    return header, None, Records(np.zeros(0, np.int64), prints, dofs)
 
 
 def _space(path: Path, header: dict[str, Any], given: Mesh | FunctionSpace) -> FunctionSpace:
     saved, mesh = header["space"], given if isinstance(given, Mesh) else given.mesh
     if mesh.num_cells != header["cells"]:
-        raise _other_mesh(path, f"it has {header['cells']} cells, not {mesh.num_cells}")
+        raise other_mesh(path, f"it has {header['cells']} cells, not {mesh.num_cells}")
     if isinstance(given, Mesh):
         with blamed(path):
             return functionspace(given, **saved)
@@ -104,31 +104,3 @@ def _space(path: Path, header: dict[str, Any], given: Mesh | FunctionSpace) -> F
                 "Load it with the space's mesh instead, and interpolate."
             )
     return given
-
-
-def _dofs_of_cells(path: Path, records: Records, space: FunctionSpace) -> Any:
-    """The saved values for `space.cell_dofs`, fetched by cell number from the ranks that read."""
-    comm, part, count = space.mesh.comm, space.mesh.part, space.mesh.num_cells
-    ids = records.cell_ids
-    if comm.any(((ids < 0) | (ids >= count)).any()) or (stored := Sorter(comm, ids)).total != count:
-        raise damaged(path, "some cells are missing")
-    prints, dofs = stored.rows(records.fingerprints), stored.ragged(records.dofs)
-    starts = comm.starts(len(prints))
-    asking = Router(comm, np.searchsorted(starts, part.cell_ids, side="right") - 1)
-    wanted = asking.send(part.cell_ids) - starts[comm.rank]
-    shells = (part.cell_vertices, None) if part.dim == 2 else (part.facets, part.cell_facets)
-    differs = asking.reply(prints[wanted]) != fingerprints(part.points, *shells)
-    if (first := comm.min(part.cell_ids[differs].min(initial=count))) < count:
-        raise _other_mesh(path, f"cell {first} has other points, or has them in another order")
-    if comm.any((asking.reply(dofs.sizes()[wanted]) != space.cell_dofs.sizes()).any()):
-        raise damaged(path, "its DoFs do not fit its space")
-    back = Router(comm, asking.sources())
-    cells = back.send(asking.send(np.arange(part.num_cells)))
-    return back.send_ragged(dofs.take(wanted)).take(np.argsort(cells)).values
-
-
-def _other_mesh(path: Path, reason: str) -> VemError:
-    return VemError(
-        f"{path} was saved on another mesh: {reason}. Load it without a mesh; its values can then "
-        "be taken anywhere with .at(points)."
-    )

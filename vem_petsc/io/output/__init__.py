@@ -1,1 +1,1 @@
-"""The parts of `write` and `save`."""
+"""The parts of `write`, and what `save` and `plot` share with it."""

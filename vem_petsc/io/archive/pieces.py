@@ -1,27 +1,19 @@
-"""A checkpoint's pieces: runs of cells, each with all that it needs. See docs/output.md."""
+"""A checkpoint's pieces: runs of cells, each with all that it needs."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of
-from vem_petsc.io.output.archive import Archive
+from vem_petsc.io.archive.container import Archive
+from vem_petsc.io.archive.matching import Records, fingerprints
 from vem_petsc.mesh.data import CellGroup, FacetGroup, MeshData
 from vem_petsc.mesh.part import MeshPart
-from vem_petsc.mesh.preparation.identifiers import scrambled
 from vem_petsc.mesh.rows import group_by
+from vem_petsc.space.function import Function
 
 
-class Records(NamedTuple):
-    """What is stored of a function, for some cells."""
-
-    cell_ids: Array
-    fingerprints: Array
-    dofs: Ragged
-
-
-def pieces_of(u: Any, size: int) -> Iterator[dict[str, Array]]:
+def pieces_of(u: Function, size: int) -> Iterator[dict[str, Array]]:
     """This rank's cells in their order in memory, `size` at a time."""
     space = u.function_space
     part = space.mesh.part
@@ -100,14 +92,15 @@ class Share:
             source=source,
             cell_labels=self._array("cell_labels"),
             cell_ids=(ids := self._array("cell_ids").astype(np.int64)),
-            vertex_ids=self._array("vertex_ids"),
+            vertex_ids=(vertex_ids := self._array("vertex_ids")),
         )
         self._add_regions(data, self._rows("facets", points))
         sizes, values = self._rows("dofs")
         dofs = Ragged(sizes, values.astype(np.float64, copy=False))
         if not len(ids) == dofs.num_rows() == data.num_cells:
             raise ValueError("its arrays have different numbers of cells")
-        return data, Records(ids, fingerprints(data.points, data.loops, data.cell_faces), dofs)
+        prints = fingerprints(data.points, vertex_ids, data.loops, data.cell_faces)
+        return data, Records(ids, prints, dofs)
 
     def _add_regions(self, data: MeshData, tagged: Ragged) -> None:
         regions = self._archive.header["regions"]
@@ -121,18 +114,3 @@ class Share:
                 data.facet_groups.append(
                     FacetGroup(name, int(tag), tagged.take(rows.row(position)))
                 )
-
-
-def fingerprints(points: Array, loops: Ragged, cell_faces: Ragged | None) -> Array:
-    """A number for each cell that changes with its coordinates and with the order of its DoFs."""
-    bits = np.ascontiguousarray(points + 0.0, np.float64).view(np.uint64)
-    prints = _of_rows(Ragged.from_table(np.arange(bits.size).reshape(bits.shape)), bits.ravel())
-    prints = _of_rows(loops, prints)
-    return prints if cell_faces is None else _of_rows(cell_faces, prints)
-
-
-def _of_rows(rows: Ragged, prints: Array) -> Array:
-    places = np.arange(len(rows.values)) - np.repeat(rows.offsets[:-1], rows.sizes())
-    terms = scrambled(prints[rows.values] ^ scrambled(places))
-    sums = np.append(np.uint64(0), np.cumsum(terms, dtype=np.uint64))
-    return np.diff(sums[rows.offsets])

@@ -1,0 +1,1 @@
+"""The parts of `save` and `load`. The format is in docs/output.md."""
