@@ -9,6 +9,7 @@ from pathlib import Path
 import meshio
 import pytest
 from format_samples import (
+    FLAT,
     PLANE,
     QUADS,
     TEXT,
@@ -120,6 +121,27 @@ def test_a_file_that_ends_at_any_line_gives_no_part_of_the_mesh(name, tmp_path):
             assert figures(vem.read_mesh(path)) == expected(name)
         except vem.MeshError:
             continue
+
+
+@pytest.mark.filterwarnings("error::vem_petsc.errors.MeshWarning")
+@pytest.mark.parametrize("extension", ["obj", "inp", "f3grid"])
+def test_a_file_without_counts_that_lacks_its_last_cell_is_warned_of(extension, tmp_path):
+    path, plane = tmp_path / f"m.{extension}", extension == "obj"
+    (meshio.Mesh(FLAT, [("quad", QUADS)]) if plane else boxes()).write(path)
+    assert vem.read_mesh(path).num_cells == 2
+    last = re.search(r"(?m)^(f|2,|Z B8 2) ?2\b", path.read_text())
+    path.write_text(path.read_text()[: last.start()])
+    unused = "2 of its 6" if plane else "4 of its 12"
+    with pytest.warns(vem.MeshWarning, match=f"m.{extension}: {unused} points .* cut off"):
+        assert vem.read_mesh(path).num_cells == 1
+
+
+@pytest.mark.filterwarnings("error::vem_petsc.errors.MeshWarning")
+def test_a_spare_node_is_no_sign_of_a_cut_if_something_follows_the_cells(tmp_path):
+    path = write_text(
+        tmp_path, "inp", lambda text: text.replace("*Elem", "13, 9, 9, 9\n*Elem").encode()
+    )
+    assert figures(vem.read_mesh(path)) == expected("inp")
 
 
 COUNTS = {

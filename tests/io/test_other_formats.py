@@ -186,3 +186,89 @@ def test_what_meshio_writes_is_read_and_half_of_it_is_refused(tmp_path, extensio
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     with pytest.raises(vem.MeshError):
         vem.read_mesh(path)
+
+
+NASTRAN = """BEGIN BULK
+GRID,1,,0.,0.,0.
+GRID,2,,1.,0.,0.
+GRID,3,,0.,2.,0.
+GRID,4,,0.,0.,3.
+GRID,5,,0.,0.,-3.
+CTETRA,1,1,1,2,3,4
+CTETRA,2,1,1,3,2,5
+ENDDATA
+"""
+SHIFTED = "CORD2R,7,,0.,0.,-1.,0.,0.,0.,+\n+,1.,0.,0.\n"
+ZONE = "ZONE N=3, E=1, F=FEPOINT, ET=TRIANGLE\n0 0\n{} 0\n0 1\n1 2 3\n"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("CTETRA,2,1,1,3,2,5", "CTETRA*,2,1,1,3\n*,2,5", "2 elements, of which meshio reads 1"),
+        ("GRID,5,,", f"{SHIFTED}GRID,5,7,", "coordinate system 7"),
+        ("GRID,1,", f"{SHIFTED}GRDSET,,7\nGRID,1,", "coordinate system 7"),
+        ("GRID,1,", f"{SHIFTED}GRDSET{7:18}\nGRID,1,", "coordinate system 7"),
+    ],
+)
+def test_nastran_cards_that_meshio_passes_over_are_refused(tmp_path, old, new, message):
+    path = tmp_path / "m.bdf"
+    path.write_text(NASTRAN.replace(old, new))
+    with pytest.raises(vem.MeshError, match=message):
+        vem.read_mesh(path)
+
+
+def test_nastran_is_read_in_any_case_and_an_include_is_warned_of(tmp_path):
+    rest = f"{SHIFTED}include 'more.bdf'\nctetra,2"
+    (tmp_path / "m.bdf").write_text(NASTRAN.replace("CTETRA,2", rest))
+    with pytest.warns(vem.MeshWarning, match="'MORE.BDF'.* is not followed"):
+        assert figures(vem.read_mesh(tmp_path / "m.bdf"))[:2] == (2, 2)
+
+
+def test_a_tecplot_file_is_not_read_as_its_first_zone(tmp_path):
+    path, first = tmp_path / "m.dat", f'\nVARIABLES = "X", "Y"\n{ZONE.format(1)}'
+    path.write_text(first)
+    assert figures(vem.read_mesh(path))[:2] == (1, 0.5)
+    path.write_text(first + ZONE.format(-1))
+    with pytest.raises(vem.MeshError, match="2 zones"):
+        vem.read_mesh(path)
+
+
+@pytest.mark.parametrize(
+    ("extension", "change"),
+    [
+        ("stl", lambda text: text.replace("\n", "\n \n").encode()),
+        ("vol", lambda text: text.replace(" ", "\t").encode()),
+        ("ugrid", lambda text: text.encode("utf-8-sig")),
+    ],
+)
+def test_spelling_that_meshio_does_not_know_is_mended(tmp_path, extension, change):
+    path = tmp_path / f"m.{extension}"
+    meshio.Mesh(FLAT, [("triangle", [[0, 1, 4], [0, 4, 3]])]).write(path)
+    path.write_bytes(change(path.read_text()))
+    assert figures(vem.read_mesh(path))[:3] == (2, 1, 4)
+
+
+BAR = "*Part, name=Bar\n*Node\n1,0,0\n2,1,0\n3,0,1\n*Element, type=CPS3\n1,1,2,3\n*End Part\n"
+FIRST = "*Assembly\n*Instance, name=A, part=Bar\n*End Instance\n"
+
+
+@pytest.mark.parametrize(
+    ("rest", "message"),
+    [
+        ("*Instance, name=B, part=Rod\n*End Instance\n*End Assembly\n", "'B' is of the part 'Rod'"),
+        ("*Instance, name=B, library=old\n*End Instance\n*End Assembly\n", "'B' is of the part ''"),
+        ("", "ends within its assembly"),
+    ],
+)
+def test_an_abaqus_assembly_that_lacks_an_instance_is_refused(tmp_path, rest, message):
+    (tmp_path / "m.inp").write_text(BAR + FIRST + rest)
+    with pytest.raises(vem.MeshError, match=message):
+        vem.read_mesh(tmp_path / "m.inp")
+
+
+def test_an_abaqus_include_may_have_a_windows_path(tmp_path):
+    (tmp_path / "parts").mkdir()
+    (tmp_path / "parts" / "bar.inp").write_text(BAR)
+    (tmp_path / "m.inp").write_text(f"*Include, input=parts\\bar.inp\n{FIRST}*End Assembly\n")
+    assert figures(vem.read_mesh(tmp_path / "m.inp"))[:2] == (1, 0.5)

@@ -16,6 +16,7 @@ SPELLINGS = {
     "utf16": lambda text: text.encode("utf-16"),
     "fortran": lambda text: re.sub(r"(?<=\d)e(?=[-+]\d)", "D", text).encode(),
     "spaced": lambda text: re.sub(r"(?m)(?<=\d)\n", " \n\n", text).rstrip().encode(),
+    "pasted": lambda text: re.sub(r"(?<=\d) (?=\d)", "\u00a0", text).encode(),
     "zipped": lambda text: gzip.compress(text.encode()),
 }
 

@@ -32,7 +32,7 @@ _BY_EXTENSION = {
     "openfoam.poly_mesh": ".foam .openfoam",
     "abaqus.inp": ".inp",
     "exodus": ".e .exo .ex2 .exii .g .gen",
-    "through_meshio": ".med .xdmf .xmf .mesh .meshb .xml .cgns .h5m .hmf .bdf .fem .nas .vol "
+    "meshio.reader": ".med .xdmf .xmf .mesh .meshb .xml .cgns .h5m .hmf .bdf .fem .nas .vol "
     ".post .dato .su2 .dat .tec .ugrid .avs .f3grid .mdpa .ply .stl .wkt",
 }
 
@@ -62,7 +62,7 @@ def format_of(path: Path) -> str:
         known = " ".join([".msh", *_BY_EXTENSION.values()])
         raise MeshError(f"its format is unknown. Convert it to one of these: {known}.")
     if re.match(rb"\s*\(\d", head):
-        return "through_meshio"
+        return "meshio.reader"
     raise MeshError(
         f"it starts with {shown(head.strip())}, and is no mesh of Gmsh (version 2 or 4), FVCA6 or "
         "Fluent. If it is a Gmsh script that you trust, name it .geo to have it run."

@@ -9,7 +9,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.parsing.numbering import from_zero
+from vem_petsc.io.formats.parsing.numbering import from_zero, warn_if_cut_off
 from vem_petsc.io.formats.parsing.text import DAMAGED, Rows, Text, contents, name_from
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.exchange.mixed_cells import Group, MixedCells
@@ -34,7 +34,9 @@ def read(path: Path) -> MeshData:
     cells = MixedCells.from_blocks(points, blocks)
     cells.labels = np.arange(len(cells.shapes)) + 1
     cells.groups = _groups(text, faces.lines, curves.lines)
-    return cells.mesh_data(str(path))
+    data = cells.mesh_data(str(path))
+    warn_if_cut_off(data.source, len(points), cells.nodes.values)
+    return data
 
 
 def _statements(text: bytes, letter: int) -> Rows:

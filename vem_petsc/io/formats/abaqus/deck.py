@@ -38,8 +38,15 @@ def cards(path: Path) -> Iterator[Card]:
         options = {key.strip().lower(): value.strip().strip('"') for key, _, value in pairs}
         body = Text(data[counted:stop], line)
         if "input" in options and keyword.strip().lower() in ("node", "element"):
-            body = Text(_with_includes(path.parent / options["input"], path.parent, set()), 0)
+            body = Text(
+                _with_includes(_named(path.parent, options["input"]), path.parent, set()), 0
+            )
         yield Card(" ".join(keyword.lower().split()), options, body)
+
+
+def _named(folder: Path, name: str) -> Path:
+    """A deck may have been written on Windows."""
+    return folder / name.replace("\\", "/")
 
 
 def _with_includes(path: Path, folder: Path, seen: set[Path]) -> bytes:
@@ -49,6 +56,6 @@ def _with_includes(path: Path, folder: Path, seen: set[Path]) -> bytes:
     data = re.sub(rb"\n[ \t]*\*\*[^\n]*", b"\n", b"\n" + Text(contents(path)).cleaned(()).data)
 
     def included(line: re.Match[bytes]) -> bytes:
-        return _with_includes(folder / name_from(line[1].strip(b' \t"')), folder, seen)
+        return _with_includes(_named(folder, name_from(line[1].strip(b' \t"'))), folder, seen)
 
     return _INCLUDE.sub(included, data)

@@ -15,7 +15,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import MeshError, MeshWarning
 from vem_petsc.io.formats.abaqus.deck import Card, cards
 from vem_petsc.io.formats.abaqus.parts import Part, placed
-from vem_petsc.io.formats.parsing.numbering import Numbering
+from vem_petsc.io.formats.parsing.numbering import Numbering, warn_if_cut_off
 from vem_petsc.io.formats.parsing.sides import facets_at
 from vem_petsc.io.formats.parsing.text import DAMAGED
 from vem_petsc.mesh.data import FacetGroup, MeshData
@@ -43,13 +43,13 @@ class _Model:
 
 def read(path: Path) -> MeshData:
     model, top, parts = _Model(), Part(), dict[str, Part]()
-    part = top
+    part, keywords = top, []
     for card in cards(path):
+        keywords.append(card.keyword)
         if card.keyword == "part":
             part = parts[card.options.get("name", "").lower()] = Part()
         elif card.keyword == "instance":
-            original = parts.get(card.options.get("part", "").lower(), Part())
-            part = Part(list(original.cards), card)
+            part = _instance_of(parts, card)
         elif card.keyword in ("end part", "end instance"):
             if part.instance:
                 _add(model, part, part.instance.options.get("name", "").lower())
@@ -60,8 +60,24 @@ def read(path: Path) -> MeshData:
             part.cards.append(card)
     if part is not top:
         raise MeshError(f"it ends within a part or an instance. {DAMAGED}")
+    if keywords.count("assembly") > keywords.count("end assembly"):
+        raise MeshError(f"it ends within its assembly. {DAMAGED}")
     _add(model, top, "")
-    return _mesh(model, str(path))
+    data = _mesh(model, str(path))
+    if keywords[-1] == "element" and model.blocks[-1][0] >= Shape.TRIANGLE:
+        used = np.concatenate([table for _, table in model.blocks], axis=None)
+        warn_if_cut_off(data.source, len(data.points), used)
+    return data
+
+
+def _instance_of(parts: dict[str, Part], card: Card) -> Part:
+    name = card.options.get("part", "")
+    if name.lower() not in parts:
+        raise MeshError(
+            f"the instance {card.options.get('name', '')!r} is of the part {name!r}, which is not "
+            f"defined before line {card.body.line}. Add its *Part, or correct the name."
+        )
+    return Part(list(parts[name.lower()].cards), card)
 
 
 def _add(model: _Model, part: Part, instance: str) -> None:

@@ -1,10 +1,15 @@
 """From the numbers by which a file names its points and faces to positions from 0."""
 
+import warnings
+
 import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
-from vem_petsc.errors import MeshError
+from vem_petsc.errors import MeshError, MeshWarning
 from vem_petsc.io.formats.parsing.text import DAMAGED
+
+# Whole files have a few spare points too, such as the centres of arcs.
+_MOST_SPARE = 0.1
 
 
 class Numbering:
@@ -55,3 +60,16 @@ def from_zero(rows: Ragged, first: int, count: int, row: str, item: str) -> Ragg
             f"{count}, and this format counts from {first}. Correct the indices."
         )
     return Ragged(rows.offsets, rows.values - first) if first else rows
+
+
+def warn_if_cut_off(source: str, count: int, used: Array) -> None:
+    """Where a file has no counts, the points that its lost cells used are the one sign of a cut."""
+    spare = np.ones(count, bool)
+    spare[used] = False
+    if len(used) and (spare[-1] or spare.mean() > _MOST_SPARE):
+        warnings.warn(
+            f"{source}: {spare.sum()} of its {count} points are in no cell, as in a file that is "
+            "cut off. If cells are missing (see mesh.check()), copy or export it again.",
+            MeshWarning,
+            stacklevel=2,
+        )

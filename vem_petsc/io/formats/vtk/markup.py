@@ -10,7 +10,7 @@ from xml.parsers import expat
 import numpy as np
 
 from vem_petsc.errors import MeshError
-from vem_petsc.io.formats.parsing.text import DAMAGED, with_plain_exponents, words_per_line
+from vem_petsc.io.formats.parsing.text import DAMAGED, Text, with_plain_exponents, words_per_line
 
 Attributes = dict[str, str]
 
@@ -42,8 +42,9 @@ def plain(data: bytes) -> bytes:
         return data
 
     def mend(array: re.Match[bytes]) -> bytes:
-        fortran = b"D" in array[2] or b"d" in array[2]
-        return array[1] + with_plain_exponents(array[2]) if fortran else array[0]
+        numbers = array[2] if array[2].isascii() else Text(array[2]).cleaned(comments=()).data
+        fortran = b"D" in numbers or b"d" in numbers
+        return array[1] + (with_plain_exponents(numbers) if fortran else numbers)
 
     return re.sub(rb"""(format\s*=\s*["']ascii["'][^<>]*>)([^<]*)""", mend, data)
 

@@ -1,4 +1,4 @@
-"""The formats that meshio reads rightly: MED, XDMF, Medit, Nastran, Netgen, SU2 and more."""
+"""A file as meshio needs it spelled, read by meshio in the isolated process."""
 
 import io
 import re
@@ -12,23 +12,14 @@ import numpy as np
 from vem_petsc.errors import MeshError
 from vem_petsc.io.formats.detection import extension
 from vem_petsc.io.formats.isolation import isolated
+from vem_petsc.io.formats.meshio import omissions
 from vem_petsc.io.formats.parsing.text import DAMAGED, Text, contents, with_plain_exponents
 from vem_petsc.io.formats.vtk import markup
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.exchange.meshio_bridge import converted
 
 _XML = (".xdmf", ".xmf", ".xml")
-_BINARY = (".med", ".cgns", ".h5m", ".hmf", ".meshb", ".ugrid")
-
-# meshio takes the end of the file for the end of the mesh.
-_LAST_WORDS = {
-    "medit": rb"(?i)\bEnd\b",
-    "nastran": rb"ENDDATA",
-    "netgen": rb"endmesh",
-    "mdpa": rb"\nEnd \w+\s*(//.*\s*)*\Z",
-    "stl": rb"endsolid",
-    "permas": rb"\$(FIN|END STRUCTURE)",
-}
+_BINARY = (".med", ".cgns", ".h5m", ".hmf", ".meshb")
 
 
 class _EndingFile(io.FileIO):
@@ -51,7 +42,7 @@ def read(path: Path) -> MeshData:
         names = {name.strip() for name in re.findall(rb">([^<>:\0]{1,255}):/", text)}
         heavy = [path.parent / name.decode(errors="replace") for name in names]
         size += sum(file.stat().st_size for file in heavy if file.is_file())
-    return isolated("through_meshio", path.absolute(), str(path), library="meshio", size=size)
+    return isolated("meshio.reader", path.absolute(), str(path), library="meshio", size=size)
 
 
 def load(path: Path, source: str) -> MeshData:
@@ -66,8 +57,11 @@ def load(path: Path, source: str) -> MeshData:
     else:
         mesh = reader(str(file))
     if kind == "su2":
-        _check_su2(mesh, file.read_bytes())
+        omissions.check_su2(mesh, file.read_bytes())
+    if kind == "nastran":
+        omissions.check_nastran(mesh, file.read_bytes(), source)
     if kind == "flac3d":
+        omissions.check_flac3d(mesh, source)
         _localise_sets(mesh)
     return converted(mesh, source)
 
@@ -84,16 +78,22 @@ def _prepared(path: Path, kind: str) -> Path:
     if extension(path) in _XML:
         markup.parse(expat.ParserCreate(), data)
     elif extension(path) not in _BINARY and b"\0" not in data:
-        data = Text(data).cleaned(comments=()).data.decode(errors="replace").encode()
-        if re.search(rb"[dD](?<=[\d.].)[-+]\d", data):
-            data = re.sub(rb"(?m)^[-+\d.dD \t]+$", lambda row: with_plain_exponents(row[0]), data)
-        if kind == "nastran" and b"BEGIN BULK" not in data:
-            data = b"BEGIN BULK\n" + data
-        if not re.search(_LAST_WORDS.get(kind, b""), data):
-            raise MeshError(f"it lacks the word with which this format ends. {DAMAGED}")
+        data = _respelled(data, kind)
+        omissions.check_text(kind, data)
     copy = Path(path.name.lower().removesuffix(".gz"))
     copy.write_bytes(data)
     return copy
+
+
+def _respelled(data: bytes, kind: str) -> bytes:
+    data = Text(data).cleaned(comments=()).data.decode(errors="replace").encode().lstrip(b"\n")
+    if re.search(rb"[dD](?<=[\d.].)[-+]\d", data):
+        data = re.sub(rb"(?m)^[-+\d.dD \t]+$", lambda row: with_plain_exponents(row[0]), data)
+    if kind == "nastran":
+        data = data.upper()
+        return data if b"BEGIN BULK" in data else b"BEGIN BULK\n" + data
+    data = data.replace(b"\t", b" ")
+    return re.sub(rb"\n\s+", b"\n", data) if kind == "stl" else data
 
 
 def _dolfin_data(path: Path) -> list[Path]:
@@ -110,10 +110,3 @@ def _localise_sets(mesh: Any) -> None:
     starts = np.cumsum([0] + [len(block) for block in mesh.cells])
     for name, parts in mesh.cell_sets.items():
         mesh.cell_sets[name] = [part - start for part, start in zip(parts, starts, strict=False)]
-
-
-def _check_su2(mesh: Any, text: bytes) -> None:
-    counts = re.findall(rb"(?m)^\s*(?:NELEM|MARKER_ELEMS) *= *(\d+)", text)
-    announced, found = sum(map(int, counts)), sum(map(len, mesh.cells))
-    if announced != found:
-        raise MeshError(f"it announces {announced} elements and lists {found}. {DAMAGED}")
