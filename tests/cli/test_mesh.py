@@ -30,6 +30,9 @@ def test_check_reports_the_size_and_the_regions(cli, facts, plate):
     assert status == 0 and "whole plate" in out
     report = facts("check plate.msh")
     assert (report["cells"], report["measure"]) == (16, pytest.approx(1))
+    made = facts("mesh convert plate.msh --out plate.vtu")
+    assert made["regions"]["top"] == {"tag": 7, "dim": 1}
+    assert made["regions"]["top"].items() <= report["regions"]["top"].items()
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,7 @@ def test_a_nonlinear_kappa_gives_kirchhoffs_solution(facts, method):
         "--source -4 --neumann top",
         "--neumann top=x+2 --robin 'bottom=2;2+2*x^2-x'",
         "--robin 1",
-        "--paper",
+        "--basis monomial --stabilization dofi",
     ],
 )
 def test_data_derived_from_a_quadratic_gives_it_back(facts, options):

@@ -36,7 +36,8 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _top(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+        bool,
+        typer.Option("--version", callback=_show_version, help="Print the version.", metavar=""),
     ] = False,
 ) -> None:
     """The virtual element method on polygons and polyhedra. Runs under mpirun too."""

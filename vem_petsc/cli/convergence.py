@@ -18,21 +18,21 @@ class Family(enum.StrEnum):
     VORONOI = "voronoi"
     SIMPLICES = "simplices"
     BOXES = "boxes"
-    RANDOM = "random"
+    PERTURBED = "perturbed"
 
 
-# How far the points of the random family move, as a fraction of the spacing.
+# How far the points of the perturbed family move, as a fraction of the spacing.
 _PERTURBATION = 0.25
 
 Meshes = Annotated[
     list[Path] | None,
-    typer.Argument(
-        help="Mesh files of one domain. By default a family is made.", metavar="[MESH]..."
-    ),
+    typer.Argument(help="Mesh files of one domain. By default a family is made.", metavar="MESH"),
 ]
 Methods = Annotated[
     list[options.Method] | None,
-    options.method_option("The iteration; repeat it to compare steps. Default newton."),
+    options.method_option(
+        "The iteration; repeat it to compare steps. Default newton.", metavar="<newton|picard>"
+    ),
 ]
 
 
@@ -52,7 +52,8 @@ def convergence(
     method: Methods = None,
     guess: options.Guess = None,
     rtol: options.Tolerance = 1e-10,
-    paper: options.Paper = False,
+    basis: options.BasisChoice = options.Basis.ORTHONORMAL,
+    stabilization: options.StabilizationChoice = options.Stabilization.DIAGONAL,
     plot: options.Plot = None,
     json: options.Json = False,
     verbose: options.Verbose = False,
@@ -72,7 +73,8 @@ def convergence(
         from vem_petsc.cli.rates_plot import plot_rates
 
         plot_rates(rows, degree, plot)
-    return Result({"degree": degree, "rows": rows}, _table(rows, methods))
+    facts = {"degree": degree, "rows": rows, "files": files.names(plot)}
+    return Result(facts, _table(rows, methods))
 
 
 def _family(family: Family, dim: int, levels: int) -> Iterator[Any]:
@@ -83,7 +85,7 @@ def _family(family: Family, dim: int, levels: int) -> Iterator[Any]:
         elif family is Family.SIMPLICES:
             yield vem.grid_mesh((side,) * dim, cell="triangle" if dim == 2 else "tetrahedron")
         else:
-            yield vem.grid_mesh((side,) * dim, perturb=_PERTURBATION * (family is Family.RANDOM))
+            yield vem.grid_mesh((side,) * dim, perturb=_PERTURBATION * (family is Family.PERTURBED))
 
 
 def _row(mesh: Any, problem: Problem, methods: list[str]) -> dict[str, Any]:
@@ -94,7 +96,7 @@ def _row(mesh: Any, problem: Problem, methods: list[str]) -> dict[str, Any]:
     return {
         **{key: facts[key] for key in ("cells", "dofs", "l2_error", "h1_error")},
         "h": (facts["measure"] / facts["cells"]) ** (1 / facts["dim"]),
-        **{f"{result['method']}_steps": result["iterations"] for result in results},
+        **{f"{result['method']}_iterations": result["iterations"] for result in results},
     }
 
 
@@ -112,7 +114,7 @@ def _table(rows: list[dict[str, Any]], methods: list[str]) -> str:
         ("rate", "l2_rate", ".2f"),
         ("H1 error", "h1_error", ".2e"),
         ("rate", "h1_rate", ".2f"),
-        *((f"{method.title()} steps", f"{method}_steps", "d") for method in methods),
+        *((f"{method.title()} steps", f"{method}_iterations", "d") for method in methods),
     ]
     lines = [
         ["-" if row[key] is None else format(row[key], style) for _, key, style in columns]

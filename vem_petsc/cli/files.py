@@ -16,6 +16,10 @@ def read(path: Path, cell_size: float | None = None, merge_points: bool = False)
     return vem.read_mesh(path, cell_size=cell_size, merge_points=merge_points)
 
 
+def names(*paths: Path | None) -> list[str]:
+    return [str(path) for path in paths if path is not None]
+
+
 def check_outputs(out: Path | None, plot: Path | None, inputs: Sequence[Path] = ()) -> None:
     """Refuse now what could not be written after the work."""
 

@@ -167,8 +167,8 @@ def _make(make: Callable[[], Any], out: Path | None, plot: Path | None, *inputs:
         "dim": mesh.dim,
         "cells": mesh.num_cells,
         "vertices": mesh.num_vertices,
-        "regions": list(mesh.regions),
-        "files": [str(file) for file in (out, plot) if file is not None],
+        "regions": {name: {"tag": tag, "dim": dim} for name, (tag, dim) in mesh.regions.items()},
+        "files": files.names(out, plot),
     }
     lines = {
         "Mesh": f"{mesh.num_cells} cells and {mesh.num_vertices} vertices in {mesh.dim}D",

@@ -17,6 +17,16 @@ class Method(enum.StrEnum):
     PICARD = "picard"
 
 
+class Basis(enum.StrEnum):
+    ORTHONORMAL = "orthonormal"
+    MONOMIAL = "monomial"
+
+
+class Stabilization(enum.StrEnum):
+    DIAGONAL = "diagonal"
+    DOFI = "dofi"
+
+
 def equation_option(help: str, metavar: str = "[REGION=]EXPR") -> Any:
     return typer.Option(help=help, metavar=metavar, rich_help_panel="Equation", show_default=False)
 
@@ -46,24 +56,30 @@ Exact = Annotated[
     equation_option("A known solution: derive the data not given, and report errors.", "EXPR"),
 ]
 
-Degree = Annotated[int, method_option("The polynomial degree k.", min=1, max=12)]
+Degree = Annotated[int, method_option("The polynomial degree.", min=1, metavar="K")]
 Guess = Annotated[str | None, method_option("The first guess. Default 0.", metavar="EXPR")]
 Tolerance = Annotated[float, method_option("The relative tolerance of the residual.")]
-Paper = Annotated[
-    bool,
-    method_option("Use the monomial moments and the stabilisation of the paper.", "--paper"),
-]
+BasisChoice = Annotated[Basis, method_option("The polynomials that define the moments.")]
+StabilizationChoice = Annotated[Stabilization, method_option("The stabilisation's recipe.")]
 
 MeshFile = Annotated[Path, typer.Argument(help="A mesh file.", metavar="MESH", show_default=False)]
 CellSize = Annotated[float | None, typer.Option(help="The cell size for a .geo or STEP file.")]
-MergePoints = Annotated[bool, typer.Option("--merge-points", help="Join coincident points.")]
+MergePoints = Annotated[
+    bool, typer.Option("--merge-points", help="Join coincident points.", metavar="")
+]
 
-Plot = Annotated[Path | None, output_option("A picture to write: .png, .svg or .pdf.")]
-Json = Annotated[bool, output_option("Print one JSON object and nothing else.", "--json")]
+Plot = Annotated[Path | None, output_option("A picture to write: .png, .jpg, .svg or .pdf.")]
+Json = Annotated[
+    bool, output_option("Print one JSON object and nothing else.", "--json", metavar="")
+]
 Verbose = Annotated[
     bool,
     output_option(
-        "Show progress in a pipe and under mpirun too.", "--verbose", "-v", callback=show_stages
+        "Show progress in a pipe and under mpirun too.",
+        "--verbose",
+        "-v",
+        callback=show_stages,
+        metavar="",
     ),
 ]
 

@@ -19,7 +19,8 @@ class Problem:
     exact: str | None
     guess: str | None
     degree: int
-    paper: bool
+    basis: str
+    stabilization: str
     rtol: float
     petsc_options: dict[str, Any]
 
@@ -30,7 +31,8 @@ class Problem:
         if not 0 < given["rtol"] < 1:
             raise VemError(f"--rtol is {given['rtol']}, but must lie between 0 and 1.")
         repeated = ("kappa", "source", "dirichlet", "neumann", "robin")
-        single = ("exact", "guess", "degree", "paper", "rtol")
+        single = ("exact", "guess", "degree", "rtol")
         values = {name: list(given[name] or ()) for name in repeated}
         values |= {name: given[name] for name in single}
+        values |= {name: str(given[name]) for name in ("basis", "stabilization")}
         return cls(**values, petsc_options=petsc_options(context.obj))  # type: ignore[arg-type]

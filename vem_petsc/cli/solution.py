@@ -9,8 +9,7 @@ from vem_petsc.cli.problem import Problem
 
 def solve_on(mesh: Any, problem: Problem, method: str) -> tuple[Equation, dict[str, Any]]:
     """The equation, whose `u` is now the solution, and the facts that `--json` prints."""
-    element = {"basis": "monomial", "stabilization": "dofi"} if problem.paper else {}
-    space = vem.functionspace(mesh, problem.degree, **element)
+    space = vem.functionspace(mesh, problem.degree, problem.basis, problem.stabilization)
     equation = Equation(problem, mesh, space)
     report = vem.solve(
         equation.residual == 0,

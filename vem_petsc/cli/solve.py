@@ -33,7 +33,8 @@ def solve(
     ] = options.Method.NEWTON,
     guess: options.Guess = None,
     rtol: options.Tolerance = 1e-10,
-    paper: options.Paper = False,
+    basis: options.BasisChoice = options.Basis.ORTHONORMAL,
+    stabilization: options.StabilizationChoice = options.Stabilization.DIAGONAL,
     out: Out = None,
     subdivide: Subdivide = 0,
     plot: options.Plot = None,
@@ -58,7 +59,7 @@ def solve(
         vem.write(out, equation.u, subdivide=subdivide, **equation.fields())
     if plot is not None:
         vem.plot(equation.u, plot)
-    facts["files"] = [str(file) for file in (out, plot) if file is not None]
+    facts["files"] = files.names(out, plot)
     return Result(facts, _summary(facts))
 
 
