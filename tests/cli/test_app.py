@@ -4,11 +4,12 @@ import contextlib
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 
 import pytest
-from support import run_python
+from support import ROOT, run_python
 
 import vem_petsc as vem
 
@@ -21,6 +22,14 @@ def test_help_loads_no_heavy_library():
     loaded = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert "--kappa" in result.stdout and "typer" in loaded
     assert not loaded & {"numba", "ufl", "scipy", "matplotlib", "petsc4py", "vtkmodules"}
+
+
+def test_only_three_files_reach_past_the_public_names():
+    private = re.compile(r"vem_petsc\.(?!cli|errors)|mesh\.(part|comm\.(?!rank|size))")
+    sources = (ROOT / "vem_petsc" / "cli").glob("*.py")
+    found = {path.name for path in sources if private.search(path.read_text(encoding="utf-8"))}
+    # progress.py names a logger, and imports nothing private.
+    assert found - {"progress.py"} == {"files.py", "ranks.py", "rest.py"}
 
 
 def test_the_version_is_that_of_the_package(cli):

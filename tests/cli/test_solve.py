@@ -66,6 +66,7 @@ def test_a_nonlinear_kappa_gives_kirchhoffs_solution(facts, method):
         "--neumann top,left= --dirichlet right",
         "--kappa soft=1 --kappa hard=50 --neumann top --robin right=2",
         "--kappa k --neumann top",
+        "--neumann 'y >= 1' --dirichlet 'abs(x) < 0.01'",
         "--kappa 'if(y<0.5, 1, 9)'",
         "--source -4 --neumann top",
         "--neumann top=x+2 --robin 'bottom=2;2+2*x^2-x'",
@@ -82,6 +83,18 @@ def test_data_derived_from_a_quadratic_gives_it_back(facts, options):
 @pytest.mark.parametrize("exact", ["abs(x-0.5)", "3", "0"])
 def test_a_kink_and_a_constant_are_exact_solutions_too(facts, exact):
     assert facts(f"solve plate.msh --exact '{exact}'")["h1_error"] < 1e-9
+
+
+def test_the_rest_of_the_boundary_leaves_out_a_facet_whose_ends_are_in_it(facts):
+    # At degree 2 the top facet has a DoF of its own, which only the inflow keeps off zero.
+    facts("mesh grid 1 1 --out square.vtu")
+    assert facts("solve square.vtu --degree 2 --dirichlet 0 --neumann top=1")["mean"] > 0.01
+
+
+def test_cell_data_that_a_constant_hides_gets_a_warning(cli):
+    Path("plate.msh").write_text(Path("plate.msh").read_text().replace('"k"', '"e"'))
+    assert "not the cell data" in cli("solve plate.msh --kappa e")[2]
+    assert cli("solve plate.msh --kappa 1e3")[2] == ""
 
 
 def test_given_data_is_not_replaced_by_derived_data(facts):
@@ -102,6 +115,9 @@ def test_given_data_is_not_replaced_by_derived_data(facts):
         ("--kappa left=1", "no cell region 'left'"),
         ("--dirichlet 'x<-1=0'", "selects nothing"),
         ("--dirichlet left", "has no value"),
+        ("--dirichlet 'x<0.1'", "has no value"),
+        ("--dirichlet x=0", "with a comparison"),
+        ("--kappa kk", "It has: 'k'"),
         ("--dirichlet u", "Unknown name 'u'"),
         ("--source z", "Unknown name 'z'"),
         ("--source 2x", '--source "2x": An operator is missing'),

@@ -8,7 +8,7 @@ import vem_petsc as vem
 from vem_petsc.cli.expression import Expression
 from vem_petsc.cli.parser import parse
 from vem_petsc.cli.problem import Problem
-from vem_petsc.cli.regions import Cover, Setting
+from vem_petsc.cli.regions import Cover, Setting, is_comparison
 from vem_petsc.cli.scope import Scope
 from vem_petsc.errors import FormError
 
@@ -55,12 +55,7 @@ class Equation:
     def _read_materials(self) -> list[tuple[Setting, Expression, Any]]:
         settings = [Setting.of("--kappa", text) for text in self._problem.kappa or ["1"]]
         cover = Cover(self._mesh, settings, boundary=False)
-        if cover.num_left:
-            names = ", ".join(cover.regions_left())
-            raise FormError(
-                f"{cover.num_left} cells have no --kappa{f' (in {names})' if names else ''}. "
-                "Give one for each region, or one without a region for the rest."
-            )
+        cover.require_all("--kappa")
         materials = []
         for setting, where in cover.parts:
             with setting.blamed():
@@ -130,9 +125,9 @@ class Equation:
         return settings or [Setting.of("--dirichlet", "0")]
 
     def _bare_region(self, option: str, text: str) -> Setting:
-        """`left`, or `left=`, is a region whose value follows from the exact solution."""
+        """`left`, `left=` or `x < 0.1` is a region whose value follows from the exact solution."""
         setting = Setting.of(option, text)
-        if setting.region is None and self._names_regions(text):
+        if setting.region is None and (self._names_regions(text) or is_comparison(text)):
             setting = setting._replace(region=text, value="")
         if setting.value:
             return setting

@@ -1,12 +1,12 @@
-"""The files that a command reads, and an early check of those that it will write."""
+"""The files that a command reads, and those that it writes, with an early check of them."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import vem_petsc as vem
-from vem_petsc.parallel.communicator import world
+from vem_petsc.cli import ranks
 
 _MESH_SUFFIXES = (".vtu", ".pvtu")
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -29,7 +29,18 @@ def check_outputs(out: Path | None, plot: Path | None, inputs: Sequence[Path] = 
         if plot is not None:
             _check("--plot", plot, _PICTURE_SUFFIXES, inputs)
 
-    world().on_root(check)
+    ranks.on_root(check)
+
+
+def write_whole(path: Path, write: Callable[[BinaryIO], None]) -> None:
+    """Rank 0 writes a file, which appears whole or not at all."""
+    from vem_petsc.io.output.atomic import replacing
+
+    def work() -> None:
+        with replacing(path.expanduser()) as file:
+            write(file)
+
+    ranks.on_root(work)
 
 
 def _check(option: str, path: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> None:

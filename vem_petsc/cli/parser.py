@@ -11,7 +11,7 @@ atom      = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
 
 import difflib
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 
 from vem_petsc.cli.expression import COMPARISONS, CONSTANTS, FUNCTIONS, Expression
@@ -27,25 +27,30 @@ _DECIMAL_COMMA = "Write decimals with a point, not a comma."
 _MINUS_ONE = Expression(-1.0)
 
 
-def parse(text: str, variables: Collection[str] = ()) -> Expression:
+def parse(
+    text: str, variables: Collection[str] = (), remarks: Mapping[str, str] | None = None
+) -> Expression:
     """A scalar expression or a list of them. Parts without variables become numbers.
+
+    `remarks` has more to say of a name, should it be unknown.
 
     >>> parse("-2^2 + 2**3^2").head
     508.0
     """
-    parser = _Parser(text, variables)
+    parser = _Parser(text, variables, remarks or {})
     return parser.whole(parser.value)
 
 
 def parse_condition(text: str, variables: Collection[str]) -> Expression:
-    parser = _Parser(text, variables)
+    parser = _Parser(text, variables, {})
     return parser.whole(parser.condition)
 
 
 class _Parser:
-    def __init__(self, text: str, variables: Collection[str]) -> None:
+    def __init__(self, text: str, variables: Collection[str], remarks: Mapping[str, str]) -> None:
         self._text = text
         self._variables = variables
+        self._remarks = remarks
         self._tokens = tokenize(text)
         self._at = 0
         self._depth = 0
@@ -201,8 +206,10 @@ class _Parser:
         values = [*self._variables, "pi", "e"]
         close = difflib.get_close_matches(name.lower(), [*values, *FUNCTIONS], n=1)
         guess = f" Did you mean {close[0]!r}?" if close else ""
-        known = FUNCTIONS if self._next.text == "(" else values
-        return f"Unknown name {name!r}.{guess} Known here: {', '.join(known)}."
+        known, remark = values, self._remarks.get(name, "")
+        if self._next.text == "(":
+            known, remark = list(FUNCTIONS), ""
+        return f"Unknown name {name!r}.{guess} Known here: {', '.join(known)}. {remark}"
 
     def _fault(self, token: Token, problem: str) -> FormError:
         return fault(self._text, token, problem)

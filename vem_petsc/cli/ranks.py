@@ -16,6 +16,11 @@ def is_root() -> bool:
     return world().rank == 0
 
 
+def on_root(work: Callable[[], None]) -> None:
+    """Rank 0 does the work; if it fails, every rank raises."""
+    world().on_root(work)
+
+
 @contextmanager
 def only_root_prints() -> Iterator[None]:
     if is_root():

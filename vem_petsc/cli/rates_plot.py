@@ -5,16 +5,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from vem_petsc.io.output.atomic import replacing
-from vem_petsc.parallel.communicator import world
+from vem_petsc.cli.files import write_whole
 
 
 def plot_rates(rows: list[dict[str, Any]], degree: int, path: Path) -> None:
-    def save() -> None:
-        with replacing(path.expanduser()) as file:
-            _figure(rows, degree).savefig(file, format=path.suffix[1:].lower(), dpi=150)
-
-    world().on_root(save)
+    kind = path.suffix[1:].lower()
+    write_whole(path, lambda file: _figure(rows, degree).savefig(file, format=kind, dpi=150))
 
 
 def _figure(rows: list[dict[str, Any]], degree: int) -> Figure:

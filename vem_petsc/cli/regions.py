@@ -1,18 +1,21 @@
 """Options of the form `REGION=EXPR`, and the cells or boundary facets that each one covers."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-import numpy as np
+import ufl
+from numpy.typing import NDArray
 
-from vem_petsc.arrays import Array
+import vem_petsc as vem
 from vem_petsc.cli.parser import parse_condition
+from vem_petsc.cli.rest import rest_of
 from vem_petsc.errors import FormError
-from vem_petsc.mesh.selection import select_cells, select_facets
 
 _ASSIGNMENT = re.compile(r"(?<![<>])=")
+_MOST_NAMES = 8
 
 
 class Setting(NamedTuple):
@@ -51,76 +54,95 @@ class Cover:
         self._mesh = mesh
         self._boundary = boundary
         self._items = "boundary facets" if boundary else "cells"
-        self._settings = settings
-        self._owners = np.full(len(self._select(None)), -1)
-        self.parts: list[tuple[Setting, Any]] = []
+        self.parts: list[tuple[Setting, Any]] = [
+            (each, where_of(mesh, each)) for each in settings if each.region is not None
+        ]
         """Each setting that covers something, with its `where` for the library."""
 
-        for index, setting in enumerate(settings):
-            if setting.region is not None:
-                self._claim(index)
-        self.num_left = int(mesh.comm.sum(np.count_nonzero(self._owners < 0)))
+        self._taken = [item for _, where in self.parts for item in where]
+        self._refuse_overlaps()
         defaults = [setting for setting in settings if setting.region is None]
         if len(defaults) > 1:
             raise FormError(
                 f"{defaults[0]} and {defaults[1]} are for the same {self._items}. "
                 "Give one a region, as in REGION=EXPR."
             )
-        if defaults and self.num_left:
+        self._has_default = bool(defaults)
+        if defaults and not self.parts:
+            self.parts = [(defaults[0], None)]
+        elif defaults and self._num_left():
             # First, so that a named region's value wins at the vertices between them.
-            self.parts.insert(0, (defaults[0], self._rest() if self.parts else None))
-            self.num_left = 0
+            self.parts.insert(0, (defaults[0], rest_of(mesh, self._taken, boundary)))
 
-    def regions_left(self) -> list[str]:
-        """The named cell regions that are not wholly covered."""
-        mesh = self._mesh
-        names = [name for name, region in mesh.regions.items() if region.dim == mesh.dim]
-        return [
-            name for name in names if mesh.comm.any((self._owners[self._select(name)] < 0).any())
+    def require_all(self, option: str) -> None:
+        """Refuse cells that no setting covers."""
+        if self._has_default or not (count := self._num_left()):
+            return
+        mesh, covered = self._mesh, self._count(self._taken)
+        names = (name for name, region in mesh.regions.items() if region.dim == mesh.dim)
+        left = (name for name in names if self._count([*self._taken, name]) > covered)
+        shown = list(itertools.islice(left, _MOST_NAMES)) + [
+            "..." for _ in itertools.islice(left, 1)
         ]
+        listed = f" (in {', '.join(shown)})" if shown else ""
+        raise FormError(
+            f"{count} cells have no {option}{listed}. "
+            "Give one for each region, or one without a region for the rest."
+        )
 
-    def _claim(self, index: int) -> None:
-        setting = self._settings[index]
-        with setting.blamed():
-            where = where_of(self._mesh, str(setting.region))
-            chosen = self._select(where)
-        rival = self._mesh.comm.max(self._owners[chosen].max(initial=-1))
-        if rival >= 0:
-            count = self._mesh.comm.sum(np.count_nonzero(self._owners[chosen] == rival))
-            raise FormError(
-                f"{self._settings[rival]} and {setting} share {count} {self._items}. "
-                "Give each region once, and no regions that overlap."
-            )
-        self._owners[chosen] = index
-        self.parts.append((setting, where))
+    def _refuse_overlaps(self) -> None:
+        counts = []
+        for setting, where in self.parts:
+            with setting.blamed():
+                counts.append(self._count(where))
+        if len(counts) < 2 or sum(counts) == self._count(self._taken):
+            return
+        for i, j in itertools.combinations(range(len(counts)), 2):
+            (first, here), (second, there) = self.parts[i], self.parts[j]
+            if shared := counts[i] + counts[j] - self._count(here + there):
+                raise FormError(
+                    f"{first} and {second} share {shared} {self._items}. "
+                    "Give each region once, and no regions that overlap."
+                )
 
-    def _select(self, where: Any) -> Array:
-        """Positions among this rank's cells or boundary facets."""
-        part, comm = self._mesh.part, self._mesh.comm
+    def _num_left(self) -> int:
+        return self._count(None) - self._count(self._taken)
+
+    def _count(self, where: list[Any] | None) -> int:
+        """Over each cell or facet, the integral of one over its measure is 1."""
+        mesh = self._mesh
         if self._boundary:
-            return np.searchsorted(part.boundary_facets, select_facets(part, comm, where))
-        return np.arange(part.num_cells) if where is None else select_cells(part, comm, where)
-
-    def _rest(self) -> Any:
-        """A predicate for what is left. It is asked cell by cell, or corner by corner of facets."""
-        part, left = self._mesh.part, self._owners < 0
-        if self._boundary:
-            left = np.repeat(left, part.facets.sizes()[part.boundary_facets])
-        return lambda x: left
+            return round(vem.assemble(1 / ufl.FacetArea(mesh) * mesh.ds(where)))
+        return round(vem.assemble(1 / ufl.CellVolume(mesh) * mesh.dx(where)))
 
 
-def where_of(mesh: Any, text: str) -> Any:
+def is_comparison(text: str) -> bool:
+    """
+    >>> is_comparison("abs(x) < 1"), is_comparison("if(x < 1, 2, 3)")
+    (True, False)
+    """
+    heads = (text[:at] for at, letter in enumerate(text) if letter in "<>")
+    return any(head.count("(") == head.count(")") for head in heads)
+
+
+def where_of(mesh: Any, setting: Setting) -> list[Any]:
     """A name, a tag, a list of those with commas between, or a comparison such as `x < 0.5`."""
+    text, axes = str(setting.region), tuple("xyz"[: mesh.dim])
     if text in mesh.regions:
-        return text
-    if "<" in text or ">" in text:
-        axes = "xyz"[: mesh.dim]
-        condition = parse_condition(text, tuple(axes))
+        return [text]
+    with setting.blamed():
+        if text in axes:
+            raise FormError(
+                f"Select by position with a comparison, as in '{text} < 1e-9 = EXPR'. "
+                "For a value everywhere, give EXPR alone."
+            )
+        condition = parse_condition(text, axes) if "<" in text or ">" in text else None
+    if condition is not None:
 
-        def predicate(x: Array) -> Any:
+        def predicate(x: NDArray[Any]) -> Any:
             return condition.numeric(dict(zip(axes, x, strict=True)))
 
         predicate.__name__ = text
-        return predicate
+        return [predicate]
     items = [item.strip() for item in text.split(",")]
     return [int(item) if item.isdecimal() and item not in mesh.regions else item for item in items]

@@ -1,11 +1,13 @@
 """What the names in an expression stand for on a mesh."""
 
+import warnings
 from typing import Any
 
 import ufl
 
 from vem_petsc.cli.expression import CONSTANTS, Expression
 from vem_petsc.cli.parser import parse
+from vem_petsc.cli.tokens import tokenize
 from vem_petsc.errors import FormError
 
 
@@ -17,8 +19,7 @@ class Scope:
         self.axes = tuple("xyz"[: mesh.dim])
         self.slopes = tuple(f"u_{axis}" for axis in self.axes)
         self.normal = tuple(f"n_{axis}" for axis in self.axes)
-        taken = {"u", *self.axes, *self.slopes, *self.normal, *CONSTANTS}
-        self.data = tuple(n for n in mesh.part.cell_data if n.isidentifier() and n not in taken)
+        self._reserved = {"u", *self.axes, *self.slopes, *self.normal, *CONSTANTS}
         self._fields: dict[str, Any] = {}
 
     def of_position(self, text: str) -> Any:
@@ -26,13 +27,33 @@ class Scope:
         return self.scalar(parse(text, self.axes))
 
     def parse_in_cells(self, text: str) -> Expression:
-        return parse(text, (*self.axes, "u", *self.slopes, *self.data))
+        return self._parse(text, self.slopes)
 
     def parse_on_boundary(self, text: str) -> Expression:
-        return parse(text, (*self.axes, "u", *self.normal, *self.data))
+        return self._parse(text, self.normal)
+
+    def _parse(self, text: str, vector: tuple[str, ...]) -> Expression:
+        """Each name in the text is looked for in the cell data."""
+        data, remarks = [], {}
+        for name in sorted({token.text for token in tokenize(text) if token.kind == "name"}):
+            try:
+                field = self.mesh.cell_field(name)
+            except FormError as error:
+                remarks[name] = str(error)
+                continue
+            if name in self._reserved:
+                warnings.warn(
+                    f'In "{text}", {name} has its built-in meaning, and is not the cell data of '
+                    "that name. To use the data, rename it in the file.",
+                    stacklevel=1,
+                )
+            else:
+                data.append(name)
+                self._fields.setdefault(name, field)
+        return parse(text, (*self.axes, "u", *vector, *data), remarks)
 
     def is_smooth(self, expression: Expression) -> bool:
-        return expression.is_smooth() and expression.variables().isdisjoint(self.data)
+        return expression.is_smooth() and expression.variables().isdisjoint(self._fields)
 
     def scalar(self, expression: Expression, u: Any = None) -> Any:
         value = self.value(expression, u)
@@ -59,6 +80,4 @@ class Scope:
             return ufl.grad(u)[self.slopes.index(name)]
         if name in self.normal:
             return ufl.FacetNormal(self.mesh)[self.normal.index(name)]
-        if name not in self._fields:
-            self._fields[name] = self.mesh.cell_field(name)
         return self._fields[name]
