@@ -139,10 +139,36 @@ def test_bad_input_is_named(refusal, options, words):
     assert words in refusal(f"solve plate.msh {options}")
 
 
-@pytest.mark.parametrize("kappa", ["-1", "0", "0*x", "-(1+u^2)", "-1*k", "-k", "x-2"])
-def test_a_kappa_that_is_not_positive_is_an_error(cli, kappa):
+@pytest.mark.parametrize(
+    "kappa", ["-1", "0", "0*x", "-1*k", "-k", "x-2", "[1, -1]", "[0, 0]", "[[1, 4], [0, 1]]"]
+)
+def test_a_kappa_that_is_not_positive_is_bad_input(refusal, kappa):
+    message = refusal(f"solve plate.msh --source 1 --kappa '{kappa}'")
+    assert f'--kappa "{kappa}": κ is not positive' in message and "100%" in message
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--kappa 2-k --source 1", "50% of its region, in a part whose centre is (0.75, 0.5)"),
+        ("--kappa soft=1+u^2 --kappa -3 --source 1", '--kappa "-3": κ is not positive'),
+        ("--kappa 'sqrt(x-0.5)'", '--kappa "sqrt(x-0.5)": The value is not finite on about 50%'),
+        ("--source 'log(y-0.25)'", "25% of its region, in a part whose centre is (0.5, 0.125)"),
+        ("--dirichlet left=0 --neumann 'top=log(x-2)'", '--neumann "top=log(x-2)": The value'),
+        ("--robin 'top=1;log(x-2)'", '--robin "top=1;log(x-2)": The value'),
+        ("--dirichlet left=1/x --dirichlet right=1", '--dirichlet "left=1/x": '),
+        ("--exact 'log(x)'", '--exact "log(x)": '),
+        ("--exact 'sqrt(x-0.5)' --dirichlet 0", '--exact "sqrt(x-0.5)": The value'),
+    ],
+)
+def test_data_that_no_solution_could_mend_is_blamed_on_its_option(refusal, options, words):
+    assert words in refusal(f"solve plate.msh {options}")
+
+
+@pytest.mark.parametrize("kappa", ["-(1+u^2)", "u_x^2-9"])
+def test_a_kappa_that_is_negative_at_some_u_fails_the_solve(cli, kappa):
     status, out, err = cli(f"solve plate.msh --source 1 --kappa '{kappa}'")
-    assert status != 0 and out == "" and "positive" in err
+    assert (status, out) == (1, "") and "positive" in err
 
 
 def test_a_failed_solve_exits_with_1_and_leaves_the_old_file(cli):

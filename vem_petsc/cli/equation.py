@@ -1,7 +1,8 @@
 """-div(κ∇u) = f and its boundary conditions, from the options to a UFL residual."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import ufl
 
 import vem_petsc as vem
@@ -11,6 +12,14 @@ from vem_petsc.cli.problem import Problem
 from vem_petsc.cli.regions import Cover, Setting, is_comparison
 from vem_petsc.cli.scope import Scope
 from vem_petsc.errors import FormError
+
+
+class Datum(NamedTuple):
+    """The value of an option, and the measure over which it is used."""
+
+    setting: Setting
+    value: Any
+    measure: Any
 
 
 class Equation:
@@ -35,7 +44,8 @@ class Equation:
                 self.u.interpolate(self._scope.of_position(problem.guess))
         self._materials = self._read_materials()
         self._weak_load = self.exact is not None and not problem.source and not self._smooth
-        self.bcs: list[Any] = []
+        self.bcs: list[tuple[Setting, Any]] = []
+        self.data: list[Datum] = []
         terms = [*self._diffusion(), *self._load(), *self._boundary_terms()]
         self.residual = sum(terms[1:], terms[0])
 
@@ -66,11 +76,17 @@ class Equation:
 
     def _on_mesh(self, value: Any) -> Any:
         """UFL drops a term with a literal zero, and cannot take the gradient of a literal."""
+        if isinstance(value, ufl.classes.Zero):
+            return vem.Constant(self._mesh, np.zeros(value.ufl_shape))
         literal = not value.ufl_shape and isinstance(value, ufl.classes.ConstantValue)
         return vem.Constant(self._mesh, float(value)) if literal else value
 
     def _current(self, setting: Setting, kappa: Expression, u: Any) -> Any:
         """κ∇u."""
+        value = self._kappa(setting, kappa, u)
+        return (ufl.diag(value) if len(value.ufl_shape) == 1 else value) * ufl.grad(u)
+
+    def _kappa(self, setting: Setting, kappa: Expression, u: Any) -> Any:
         with setting.blamed():
             value, dim = self._on_mesh(self._scope.value(kappa, u)), self._mesh.dim
             if value.ufl_shape not in ((), (dim,), (dim, dim)):
@@ -78,13 +94,14 @@ class Equation:
                     f"κ has the shape {value.ufl_shape}. In {dim}D it is a scalar, a diagonal of "
                     f"{dim} values, or a matrix of {dim} such rows."
                 )
-        return (ufl.diag(value) if value.ufl_shape == (dim,) else value) * ufl.grad(u)
+        return value
 
     def _diffusion(self) -> list[Any]:
-        return [
-            ufl.inner(self._current(setting, kappa, self.u), ufl.grad(self._v)) * dx
-            for setting, kappa, dx in self._materials
-        ]
+        terms = []
+        for setting, kappa, dx in self._materials:
+            self.data.append(Datum(setting, self._kappa(setting, kappa, self.u), dx))
+            terms.append(ufl.inner(self._current(setting, kappa, self.u), ufl.grad(self._v)) * dx)
+        return terms
 
     def _load(self) -> list[Any]:
         if self.exact is not None and not self._problem.source:
@@ -94,11 +111,14 @@ class Equation:
         for setting, where in Cover(self._mesh, settings, boundary=False).parts:
             with setting.blamed():
                 source = self._scope.scalar(self._scope.parse_in_cells(str(setting.value)), self.u)
-            terms.append(-source * self._v * self._mesh.dx(where))
+            dx = self._mesh.dx(where)
+            self.data.append(Datum(setting, source, dx))
+            terms.append(-source * self._v * dx)
         return terms
 
     def _derived_load(self, setting: Setting, kappa: Expression, dx: Any) -> Any:
         current = self._current(setting, kappa, self.exact)
+        self.data.append(Datum(Setting.of("--exact", str(self._problem.exact)), current, dx))
         if self._weak_load:
             return ufl.inner(-current, ufl.grad(self._v)) * dx
         return ufl.div(current) * self._v * dx
@@ -107,12 +127,14 @@ class Equation:
         terms = []
         for setting, where in Cover(self._mesh, self._boundary_settings(), boundary=True).parts:
             with setting.blamed():
-                if setting.option == "--dirichlet":
+                if setting.option in ("--dirichlet", "--exact"):
                     given = setting.value
                     value = self.exact if given is None else self._scope.of_position(given)
-                    self.bcs.append(vem.dirichletbc(self._space, self._on_mesh(value), where))
+                    bc = vem.dirichletbc(self._space, self._on_mesh(value), where)
+                    self.bcs.append((setting, bc))
                 else:
-                    terms.append(self._outflow(setting) * self._v * self._mesh.ds(where))
+                    ds = self._mesh.ds(where)
+                    terms.append(self._outflow(setting, ds) * self._v * ds)
         return terms
 
     def _boundary_settings(self) -> list[Setting]:
@@ -121,7 +143,7 @@ class Equation:
         settings += [self._bare_region("--neumann", text) for text in problem.neumann]
         settings += [Setting.of("--robin", text) for text in problem.robin]
         if self.exact is not None and all(setting.region is not None for setting in settings):
-            return [*settings, Setting("--dirichlet", str(problem.exact), None, None)]
+            return [*settings, Setting("--exact", str(problem.exact), None, None)]
         return settings or [Setting.of("--dirichlet", "0")]
 
     def _bare_region(self, option: str, text: str) -> Setting:
@@ -139,7 +161,7 @@ class Equation:
         names = [text] if text in self._mesh.regions else map(str.strip, text.split(","))
         return all(name in self._mesh.regions and not name.isdecimal() for name in names)
 
-    def _outflow(self, setting: Setting) -> Any:
+    def _outflow(self, setting: Setting, ds: Any) -> Any:
         """A u - G for the condition κ∇u·n + A u = G, of which Neumann's is the case A = 0."""
         transfer, inflow = "0", setting.value
         if setting.option == "--robin":
@@ -148,7 +170,9 @@ class Equation:
                 raise FormError("Put a semicolon between A and G, and write decimals with a point.")
 
         def value(text: str, u: Any) -> Any:
-            return self._scope.scalar(self._scope.parse_on_boundary(text), u)
+            result = self._scope.scalar(self._scope.parse_on_boundary(text), u)
+            self.data.append(Datum(setting, result, ds))
+            return result
 
         outflow = value(transfer, self.u) * self.u
         if inflow and self._weak_load:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import vem_petsc as vem
+from vem_petsc.cli.blame import blame_boundary_values, blame_data
 from vem_petsc.cli.equation import Equation
 from vem_petsc.cli.problem import Problem
 
@@ -11,14 +12,7 @@ def solve_on(mesh: Any, problem: Problem, method: str) -> tuple[Equation, dict[s
     """The equation, whose `u` is now the solution, and the facts that `--json` prints."""
     space = vem.functionspace(mesh, problem.degree, problem.basis, problem.stabilization)
     equation = Equation(problem, mesh, space)
-    report = vem.solve(
-        equation.residual == 0,
-        equation.u,
-        bcs=equation.bcs,
-        method=method,
-        rtol=problem.rtol,
-        petsc_options=problem.petsc_options or None,
-    )
+    report = _solve(equation, problem, method)
     measure = vem.assemble(1 * mesh.dx)
     facts = {
         "dim": mesh.dim,
@@ -39,3 +33,21 @@ def solve_on(mesh: Any, problem: Problem, method: str) -> tuple[Equation, dict[s
         facts["l2_error"] = vem.errornorm(equation.exact, equation.u, "L2")
         facts["h1_error"] = vem.errornorm(equation.exact, equation.u, "H1")
     return equation, facts
+
+
+def _solve(equation: Equation, problem: Problem, method: str) -> Any:
+    try:
+        return vem.solve(
+            equation.residual == 0,
+            equation.u,
+            bcs=[bc for _, bc in equation.bcs],
+            method=method,
+            rtol=problem.rtol,
+            petsc_options=problem.petsc_options or None,
+        )
+    except vem.ConvergenceError as error:
+        blame_data(equation, error.reason)
+        raise
+    except vem.FormError:
+        blame_boundary_values(equation)
+        raise
