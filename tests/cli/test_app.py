@@ -47,6 +47,17 @@ def test_an_unforeseen_error_is_a_message(cli, monkeypatch):
     assert status == 1 and "ZeroDivisionError" in err and "Traceback" not in err
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_behind_standard_output_is_a_message(plate, tmp_path):
+    line = [sys.executable, *COMMAND, "check", "plate.msh", "--json"]
+    with open("/dev/full", "w") as full:
+        result = subprocess.run(
+            line, cwd=tmp_path, stdout=full, stderr=subprocess.PIPE, text=True, check=False
+        )
+    assert result.returncode == 2
+    assert result.stderr == "Error: Standard output cannot be written: No space left on device.\n"
+
+
 def test_ranks_print_one_answer_and_petsc_prints_elsewhere(facts, plate, tmp_path):
     monitors = ["--", "-snes_monitor", "-log_view"]
     line = [*COMMAND, "solve", "plate.msh", *MATERIALS, "--out", "u.vtu", "--json", *monitors]

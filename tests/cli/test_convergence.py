@@ -46,5 +46,9 @@ def test_json_has_the_keys_of_the_manual(facts):
     assert (result["degree"], result["files"]) == (1, ["rates.svg"])
 
 
+def test_files_and_a_family_exclude_each_other(refusal):
+    assert "one or the other" in refusal("convergence a.vtu b.vtu --exact x --levels 4")
+
+
 def test_an_exact_solution_is_required(refusal):
     assert "--exact" in refusal("convergence --kappa 2")

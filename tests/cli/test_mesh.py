@@ -45,6 +45,7 @@ def test_check_reports_the_size_and_the_regions(cli, facts, plate):
         ("mesh grid 3 3 --cell hexahedron --out a.vtu", "hexahedron"),
         ("mesh convert absent.msh --out a.vtu", "absent.msh"),
         ("check cut.vtu", "cut.vtu"),
+        ("mesh voronoi 9 --out a.vtu -- --dim 3", "no use for: --dim 3"),
     ],
 )
 def test_bad_input_is_named_and_nothing_is_written(refusal, line, words):

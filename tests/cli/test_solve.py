@@ -130,6 +130,8 @@ def test_given_data_is_not_replaced_by_derived_data(facts):
         ("--rtol nan", "--rtol"),
         ("--method secant", "newton"),
         ("--kapa 1", "--kappa"),
+        ("--subdivide 2", "Add --out"),
+        ("--source 1 -ksp_type cg", "-ksp_type is an option of PETSc"),
         ("-- ksp_type cg", "not an option of PETSc"),
         ("-- --degree 2", "not an option of PETSc"),
         ("-- -ksp_type nonsense", "nonsense"),

@@ -1,5 +1,6 @@
 """The commands, and how a run ends: what is printed, and the exit status."""
 
+import contextlib
 import os
 import sys
 import traceback
@@ -12,7 +13,7 @@ import vem_petsc as vem
 from vem_petsc.cli import mesh, ranks
 from vem_petsc.cli.check import check
 from vem_petsc.cli.convergence import convergence
-from vem_petsc.cli.options import split_petsc_arguments
+from vem_petsc.cli.options import check_placement, split_petsc_arguments
 from vem_petsc.cli.output import Result, as_json, output_to_stderr
 from vem_petsc.cli.progress import showing_progress
 from vem_petsc.cli.solve import solve
@@ -60,14 +61,14 @@ def run(arguments: Sequence[str]) -> int:
     own, for_petsc = split_petsc_arguments(arguments)
     json = "--json" in own
     try:
+        check_placement(own, for_petsc)
         with output_to_stderr(json), ranks.only_root_prints(), showing_progress():
             result = app(own or ["--help"], "vem-petsc", standalone_mode=False, obj=for_petsc)
+        if not isinstance(result, Result):
+            return int(result or 0)
+        ranks.on_root(lambda: _print(as_json(result.facts) if json else result.text))
     except Exception as error:
         return _fail(error, json)
-    if not isinstance(result, Result):
-        return int(result or 0)
-    if ranks.is_root():
-        _print(as_json(result.facts) if json else result.text)
     return 0
 
 
@@ -79,7 +80,8 @@ def _fail(error: Exception, json: bool) -> int:
             traceback.print_exception(error)
         print(f"Error: {message}", file=sys.stderr, flush=True)
         if json:
-            _print(as_json({"error": message}))
+            with contextlib.suppress(vem.VemError):
+                _print(as_json({"error": message}))
 
     ranks.report_once(report, status)
     return status
@@ -104,6 +106,9 @@ def _explain(error: Exception) -> tuple[int, str]:
 def _print(text: str) -> None:
     try:
         print(text, flush=True)
-    except BrokenPipeError:
-        # The reader has left, as `head` does. Python would complain again as it exits.
+    except OSError as error:
+        # Python would try again, and complain, as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        # A broken pipe is a reader that has seen enough, as `head` does.
+        if not isinstance(error, BrokenPipeError):
+            raise vem.VemError(f"Standard output cannot be written: {error.strerror}.") from None

@@ -28,6 +28,12 @@ Meshes = Annotated[
     list[Path] | None,
     typer.Argument(help="Mesh files of one domain. By default a family is made.", metavar="MESH"),
 ]
+Families = Annotated[
+    Family | None,
+    typer.Option(
+        help=f"Meshes of the unit box: {', '.join(Family)}. Default voronoi.", metavar="NAME"
+    ),
+]
 Methods = Annotated[
     list[options.Method] | None,
     options.method_option(
@@ -40,9 +46,13 @@ def convergence(
     context: typer.Context,
     exact: options.Exact,
     paths: Meshes = None,
-    family: Annotated[Family, typer.Option(help="Meshes of the unit box.")] = Family.VORONOI,
-    dim: Annotated[int, typer.Option(help="Their dimension.", min=2, max=3)] = 2,
-    levels: Annotated[int, typer.Option(help="How many; each halves h.", min=2, max=12)] = 4,
+    family: Families = None,
+    dim: Annotated[
+        int | None, typer.Option(help="Their dimension. Default 2.", min=2, max=3)
+    ] = None,
+    levels: Annotated[
+        int | None, typer.Option(help="How many; each halves h. Default 4.", min=2, max=12)
+    ] = None,
     kappa: options.Kappa = None,
     source: options.Source = None,
     dirichlet: options.Dirichlet = None,
@@ -63,9 +73,15 @@ def convergence(
     vem-petsc convergence --kappa "1/(1+u)^2" --exact "(x-x^2)*(y-y^2)" --plot rates.png
     """
     problem = Problem.of(context)
+    if paths and (family, dim, levels) != (None, None, None):
+        raise vem.VemError(
+            "--family, --dim and --levels make meshes, but mesh files are given too. "
+            "Give one or the other."
+        )
     files.check_outputs(None, plot, inputs=paths or [])
     methods = list(dict.fromkeys(choice.value for choice in method or [options.Method.NEWTON]))
-    meshes = map(files.read, paths) if paths else _family(family, dim, levels)
+    made = _family(family or Family.VORONOI, dim or 2, levels or 4)
+    meshes = map(files.read, paths) if paths else made
     rows = sorted((_row(mesh, problem, methods) for mesh in meshes), key=lambda row: row["cells"])
     for coarse, fine in zip([rows[0], *rows], rows, strict=False):
         fine |= {f"{norm}_rate": _rate(coarse, fine, f"{norm}_error") for norm in ("l2", "h1")}

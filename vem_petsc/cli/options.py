@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 import enum
+import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -84,12 +85,30 @@ Verbose = Annotated[
 ]
 
 _PETSC_NAME = re.compile(r"-[A-Za-z]\w*")
+_PETSC_PREFIX = re.compile(r"-(snes|ksp|pc|mat|log)_")
 
 
 def split_petsc_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     """The arguments before `--`, and those after it."""
     end = arguments.index("--") if "--" in arguments else len(arguments)
     return list(arguments[:end]), list(arguments[end + 1 :])
+
+
+def check_placement(own: Sequence[str], for_petsc: Sequence[str]) -> None:
+    """Refuse PETSc's options before `--`, and anything after it where nothing is solved."""
+    if for_petsc and own[:1] in (["mesh"], ["check"]):
+        raise VemError(
+            f"After `--` come PETSc's options, which {own[0]} has no use for: {' '.join(for_petsc)}."
+        )
+    for before, argument in itertools.pairwise(own):
+        # After one of our options, it may be a value such as -pc_fraction, from the cell data.
+        is_value = before.startswith("--") and before not in (
+            "--json",
+            "--verbose",
+            "--merge-points",
+        )
+        if _PETSC_PREFIX.match(argument) and not is_value:
+            raise VemError(f"{argument} is an option of PETSc. Those go last, after `--`.")
 
 
 def petsc_options(arguments: Sequence[str]) -> dict[str, str | None]:

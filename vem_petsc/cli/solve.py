@@ -52,6 +52,10 @@ def solve(
     from vem_petsc.cli.solution import solve_on
 
     problem = Problem.of(context)
+    if subdivide and out is None:
+        raise vem.VemError(
+            "--subdivide shapes the file of --out, and there is none. Add --out u.vtu."
+        )
     files.check_outputs(out, plot, inputs=[path])
     mesh = files.read(path, cell_size, merge_points)
     equation, facts = solve_on(mesh, problem, method.value)
