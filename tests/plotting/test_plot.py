@@ -106,6 +106,14 @@ def test_values_that_are_not_finite_are_blank_with_a_warning(shape):
     assert np.ptp(colour_at(ax, *(0.2, 0.1, 0.2)[: len(shape)])) == 0
 
 
+@pytest.mark.parametrize(("limit", "value", "grey"), [("vmin", 5.0, 0), ("vmax", -5.0, 1)])
+def test_one_limit_beyond_all_values_is_kept(limit, value, grey):
+    x = ufl.SpatialCoordinate(vem.grid_mesh((2, 2)))
+    ax = vem.plot(x[0], ax=new_axes(), cmap="gray", edges=False, **{limit: value})
+    assert getattr(ax.collections[0].norm, limit) == value
+    assert colour_at(ax, 0.3, 0.6) == pytest.approx(grey, abs=0.01)
+
+
 HEADLESS = """
 import sys, matplotlib, vem_petsc as vem
 matplotlib.use("TkAgg")
@@ -134,6 +142,9 @@ def test_no_display_is_needed_and_the_backend_is_left_alone(tmp_path):
         (lambda mesh: vem.plot(mesh, "picture"), r"\.png"),
         (lambda mesh: vem.plot(mesh, ax=[1, 2]), "not list"),
         (lambda mesh: vem.plot(mesh, vmin=1, vmax=0), "must be the lower"),
+        (lambda mesh: vem.plot(mesh, vmax=np.inf), "vmax is inf"),
+        (lambda mesh: vem.plot(mesh, vmin="0"), "vmin is '0'"),
+        (lambda mesh: vem.plot(mesh, cmap="nope"), "cmap is 'nope'"),
         (lambda mesh: vem.plot(mesh, cut=0.5), "not 0.5"),
         (lambda mesh: vem.plot(mesh, cut=lambda x: x[0]), "truth values"),
         (lambda mesh: vem.plot(mesh, cut=lambda x: x[0] < 9), "every cell"),

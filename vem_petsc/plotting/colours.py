@@ -9,6 +9,7 @@ from matplotlib.colors import ListedColormap, Normalize, to_rgb
 from matplotlib.patches import Patch
 
 from vem_petsc.arrays import Array
+from vem_petsc.errors import VemError
 
 EDGE_COLOUR = "#10161f"
 _PLAIN = "#dbe6f2"
@@ -29,9 +30,26 @@ def value_colours(values: Array, cmap: Any, vmin: Any, vmax: Any) -> dict[str, A
         warnings.warn("Some values are not finite, and are left blank in the plot.", stacklevel=2)
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
     if high - low <= _CONSTANT * abs(high):
-        low, high = low - 0.05 * (abs(low) or 1), high + 0.05 * (abs(high) or 1)
-    norm = Normalize(low if vmin is None else vmin, high if vmax is None else vmax)
-    return {"cmap": matplotlib.colormaps.get_cmap(cmap), "norm": norm}
+        low, high = low - _margin(low), high + _margin(high)
+    # One limit alone may lie beyond all the values, and must not turn the scale round.
+    if vmin is not None:
+        low, high = vmin, high if high > vmin else vmin + _margin(vmin)
+    if vmax is not None:
+        low, high = low if low < vmax else vmax - _margin(vmax), vmax
+    return {"cmap": _colour_map(cmap), "norm": Normalize(low, high)}
+
+
+def _margin(value: float) -> float:
+    return 0.05 * (abs(value) or 1)
+
+
+def _colour_map(cmap: Any) -> Any:
+    try:
+        return matplotlib.colormaps.get_cmap(cmap)
+    except (TypeError, ValueError):
+        raise VemError(
+            f"cmap is {cmap!r}. Give a Colormap, or a name in matplotlib.colormaps such as 'RdBu'."
+        ) from None
 
 
 def region_colours(count: int, cmap: Any) -> dict[str, Any]:
@@ -40,7 +58,7 @@ def region_colours(count: int, cmap: Any) -> dict[str, Any]:
         strong = matplotlib.colormaps["tab10" if count <= 10 else "tab20"]
         colours = 0.3 + 0.7 * strong(np.arange(count) % strong.N)[:, :3]
     else:
-        colours = matplotlib.colormaps.get_cmap(cmap)(np.linspace(0, 1, count))[:, :3]
+        colours = _colour_map(cmap)(np.linspace(0, 1, count))[:, :3]
     table = ListedColormap(np.vstack([to_rgb(_PLAIN), colours]))
     return {"cmap": table, "norm": Normalize(-1.5, count - 0.5)}
 

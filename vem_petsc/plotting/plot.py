@@ -1,7 +1,10 @@
 """`plot`: a picture of a mesh, a function or a scalar expression."""
 
+import math
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from vem_petsc.errors import FormError, VemError
 from vem_petsc.io.output.atomic import agreed_path
@@ -70,12 +73,24 @@ def _check(thing: Any, cut: Any, vmin: float | None, vmax: float | None) -> None
             f"plot draws scalars, and this has shape {shape}. Plot a component, or the magnitude "
             "ufl.sqrt(ufl.inner(e, e))."
         )
-    if not isinstance(cut, bool) and not callable(cut):
+    if not isinstance(cut, bool | np.bool_) and not callable(cut):
         raise VemError(
             f"cut is True, False or a predicate such as lambda x: x[0] > 0, not {cut!r}."
         )
+    for name, limit in (("vmin", vmin), ("vmax", vmax)):
+        if limit is not None and not _is_finite(limit):
+            raise VemError(
+                f"{name} is {limit!r}. Give a finite number, or None for the values' own."
+            )
     if vmin is not None and vmax is not None and not vmin < vmax:
         raise VemError(f"vmin is {vmin!r} and vmax is {vmax!r}: vmin must be the lower.")
+
+
+def _is_finite(limit: Any) -> bool:
+    try:
+        return math.isfinite(limit)
+    except TypeError:
+        return False
 
 
 def _colours(thing: Any, surface: Surface, cmap: Any, vmin: Any, vmax: Any) -> dict[str, Any]:
