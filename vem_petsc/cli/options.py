@@ -98,7 +98,7 @@ def check_placement(own: Sequence[str], for_petsc: Sequence[str]) -> None:
     """Refuse PETSc's options before `--`, and anything after it where nothing is solved."""
     if for_petsc and own[:1] in (["mesh"], ["check"]):
         raise VemError(
-            f"After `--` come PETSc's options, which {own[0]} has no use for: {' '.join(for_petsc)}."
+            f"`--` starts PETSc's options, which {own[0]} has no use for: {' '.join(for_petsc)}."
         )
     for before, argument in itertools.pairwise(own):
         # After one of our options, it may be a value such as -pc_fraction, from the cell data.

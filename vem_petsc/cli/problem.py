@@ -32,7 +32,7 @@ class Problem:
             raise VemError(f"--rtol is {given['rtol']}, but must lie between 0 and 1.")
         repeated = ("kappa", "source", "dirichlet", "neumann", "robin")
         single = ("exact", "guess", "degree", "rtol")
-        values = {name: list(given[name] or ()) for name in repeated}
+        values: dict[str, Any] = {name: list(given[name] or ()) for name in repeated}
         values |= {name: given[name] for name in single}
         values |= {name: str(given[name]) for name in ("basis", "stabilization")}
-        return cls(**values, petsc_options=petsc_options(context.obj))  # type: ignore[arg-type]
+        return cls(**values, petsc_options=petsc_options(context.obj))
