@@ -8,7 +8,6 @@ material is k (1 + βT). The bore is hot, the outside is cold, and the ends are 
 """
 
 import math
-from pathlib import Path
 
 import gmsh
 import pygmsh
@@ -57,20 +56,17 @@ def main(cell_size=0.008):
     V = vem.functionspace(mesh, degree=1)
     T, v = vem.Function(V, name="temperature"), ufl.TestFunction(V)
 
-    def conduction(w):
-        integrand = (1 + BETA * T) * ufl.inner(ufl.grad(T), ufl.grad(w))
-        return sum(k * integrand * mesh.dx(material) for material, k in CONDUCTIVITY.items())
+    conduction = (1 + BETA * T) * ufl.inner(ufl.grad(T), ufl.grad(v))
+    F = sum(k * conduction * mesh.dx(material) for material, k in CONDUCTIVITY.items())
 
     bcs = [
         vem.dirichletbc(V, HOT, near_radius(BORE)),
         vem.dirichletbc(V, COLD, near_radius(OUTSIDE)),
     ]
-    vem.solve(conduction(v) == 0, T, bcs=bcs)
+    problem = vem.NonlinearProblem(F, T, bcs=bcs)
+    problem.solve()
+    heat_flow = vem.flux(problem, near_radius(OUTSIDE))
 
-    # Testing with T itself gives the heat flow times the drop in temperature.
-    heat_flow = vem.assemble(conduction(T)) / (HOT - COLD)
-
-    Path("results").mkdir(exist_ok=True)
     vem.write("results/gmsh_part.vtu", T)
     if mesh.comm.rank == 0:
         print(mesh)

@@ -8,8 +8,6 @@ of its directions in turn, with the other sides insulated.
     python demos/polycrystal.py
 """
 
-from pathlib import Path
-
 import numpy as np
 import ufl
 
@@ -40,7 +38,6 @@ def main(grains=300, dim=3, degree=2):
         conductivities.append(vem.flux(problem, cold))
     effective = float(np.prod(conductivities) ** (1 / dim))
 
-    Path("results").mkdir(exist_ok=True)
     vem.write("results/polycrystal.vtu", T)
     if mesh.comm.rank == 0:
         print(f"{grains} grains, {V.num_dofs} DoFs")

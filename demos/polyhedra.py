@@ -35,7 +35,6 @@ def bump(mesh):
 
 
 def main(path=None, degree=2):
-    RESULTS.mkdir(exist_ok=True)
     if path is None:
         path = RESULTS / "voronoi.vtu"
         vem.write(path, vem.voronoi_mesh(500, dim=3))

@@ -9,8 +9,6 @@ The vessel is a hollow sphere, and the mesh is one sixth of it, in polyhedra.
     python demos/radiation.py
 """
 
-from pathlib import Path
-
 import numpy as np
 import ufl
 
@@ -51,7 +49,6 @@ def main(n=12):
     taken_in, lost = -6 * vem.flux(problem, "left"), 6 * vem.flux(problem, "right")
     surface = vem.assemble(T * mesh.ds("right")) / vem.assemble(1 * mesh.ds("right"))
 
-    Path("results").mkdir(exist_ok=True)
     vem.write("results/radiation.vtu", T)
     if mesh.comm.rank == 0:
         print(f"{mesh.num_cells} polyhedra, {V.num_dofs} DoFs, {report.iterations} Newton steps")

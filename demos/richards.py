@@ -9,7 +9,6 @@ Tracy's problem, which has a solution as a series.
 """
 
 import math
-from pathlib import Path
 
 import ufl
 
@@ -33,7 +32,7 @@ def main(cells=400, steps=40):
     V = vem.functionspace(mesh, degree=2)
     h, h_old, v = vem.Function(V, name="head"), vem.Function(V), ufl.TestFunction(V)
     x, y = ufl.SpatialCoordinate(mesh)
-    dt = vem.Constant(mesh, 1.0)
+    dt = DAYS / steps
 
     # Stepping θ, and not h, conserves the water.
     storage = (water_content(h) - water_content(h_old)) / dt
@@ -47,16 +46,14 @@ def main(cells=400, steps=40):
 
     h.interpolate(DRY_HEAD)
     at_first, soaked_in = vem.assemble(water_content(h) * ufl.dx), 0.0
-    dt.value = DAYS / steps
     for _ in range(steps):
         h_old.x.array[:] = h.x.array
         problem.solve()
-        soaked_in -= float(dt) * vem.flux(problem)
+        soaked_in -= dt * vem.flux(problem)
 
     stored = vem.assemble(water_content(h) * ufl.dx) - at_first
     (centre,) = h.at([(SIDE / 2, SIDE / 2)])
 
-    Path("results").mkdir(exist_ok=True)
     vem.write("results/richards.vtu", h)
     if mesh.comm.rank == 0:
         print(f"In {DAYS:g} days {soaked_in:.4f} m² of water soaked in; {stored:.4f} m² is stored")
