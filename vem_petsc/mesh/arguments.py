@@ -9,14 +9,12 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.errors import MeshError
 from vem_petsc.mesh.data import CellGroup, FacetGroup, MeshData
+from vem_petsc.mesh.exchange.standard_cells import LOOPS, Shape
 from vem_petsc.mesh.preparation.plane import in_one_plane
 from vem_petsc.mesh.rows import match_sets
 from vem_petsc.parallel.communicator import Communicator
 
-_FACES_BY_CORNERS = {
-    4: [[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]],
-    8: [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]],
-}
+_FACES_BY_CORNERS = {4: LOOPS[Shape.TETRAHEDRON], 8: LOOPS[Shape.HEXAHEDRON]}
 _FORM = (
     "Give each polygon as a list of point indices, and each polyhedron as a list of faces that are "
     "lists of point indices."

@@ -1,4 +1,4 @@
-"""Work on rows of int32 indices, in linear time and without temporary arrays of their size."""
+"""Work on ragged rows of indices. The kernels take int32, and need no large temporary arrays."""
 
 import numpy as np
 
@@ -44,6 +44,11 @@ def all_in_rows(rows: Ragged, marked: Array) -> Array:
 def rows_at(rows: Ragged, positions: Array) -> Array:
     """The row that holds each of these positions."""
     return np.searchsorted(rows.offsets, positions, side="right") - 1
+
+
+def row_means(rows: Ragged, table: Array) -> Array:
+    """For each row, the mean of the rows of `table` that it lists."""
+    return np.add.reduceat(table[rows.values], rows.offsets[:-1]) / rows.sizes()[:, None]
 
 
 def group_by(keys: Array, values: Array, count: int) -> Ragged:

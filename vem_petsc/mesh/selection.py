@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from vem_petsc.arrays import Array, Ragged
+from vem_petsc.arrays import Array
 from vem_petsc.errors import FormError
 from vem_petsc.mesh.part import MeshPart, Region
+from vem_petsc.mesh.rows import row_means
 from vem_petsc.parallel.communicator import Communicator
 
 
@@ -18,7 +19,7 @@ def select_cells(part: MeshPart, comm: Communicator, where: Any) -> Array:
     for item in _items(where):
         if callable(item):
             with comm.agreeing():
-                found = _ask(item, _vertex_means(part.points, part.cell_vertices))
+                found = _ask(item, row_means(part.cell_vertices, part.points))
             _require_some(comm, found, item, "is true at the centre of no cell", part.points)
             chosen |= found
         else:
@@ -92,10 +93,6 @@ def _ask(predicate: Callable[[Array], Any], points: Array) -> Array:
             f"{len(points)} it returned {answer.dtype} of shape {answer.shape}."
         )
     return np.broadcast_to(answer, len(points))
-
-
-def _vertex_means(points: Array, loops: Ragged) -> Array:
-    return np.add.reduceat(points[loops.values], loops.offsets[:-1]) / loops.sizes()[:, None]
 
 
 def _require_some(comm: Communicator, found: Array, item: Any, problem: str, points: Array) -> None:

@@ -9,6 +9,9 @@ from vem_petsc.errors import MeshError, MeshWarning
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.part import MeshPart
+from vem_petsc.mesh.rows import row_means
+from vem_petsc.mesh.shapes import facet_normals
+from vem_petsc.mesh.shells import Shells, cell_measures
 from vem_petsc.meshing import arguments, loops
 from vem_petsc.meshing.balancing import balance
 from vem_petsc.meshing.clusters import Clusters, united
@@ -34,14 +37,10 @@ def agglomerate(mesh: Mesh, n: int) -> Mesh:
 
 
 def _measures(part: MeshPart) -> tuple[Array, Array]:
-    """The numbers and the measures of a rank's cells, by the divergence theorem."""
-    if part.dim == 2:
-        return part.cell_ids, loops.area_vectors(part.points, part.cell_vertices)[:, 2]
-    faces, cells = part.cell_facets.values, part.cell_facets.row_of_values()
-    corners = part.points[part.facets.values[part.facets.offsets[faces]]]
-    away = corners - corners[part.cell_facets.offsets[cells]]
-    cones = (away * loops.area_vectors(part.points, part.facets)[faces]).sum(axis=1) / 3
-    return part.cell_ids, np.bincount(cells, part.facet_signs * cones, part.num_cells)
+    """The numbers and the measures of a rank's cells."""
+    shells = Shells(part.facets, part.cell_facets, part.facet_signs)
+    normals = facet_normals(part.points, part.facets)
+    return part.cell_ids, cell_measures(part.points, shells, normals)[0]
 
 
 def _agglomerated(fine: MeshData, n: int, pieces: list[tuple[Array, Array]]) -> MeshData:
@@ -74,8 +73,8 @@ def _agglomerated(fine: MeshData, n: int, pieces: list[tuple[Array, Array]]) -> 
 def _geometry(data: MeshData, incidence: Incidence) -> tuple[Array, Array]:
     """The measure of each facet, and a centre for each cell."""
     facets, cell_facets = incidence.facets, incidence.cell_facets
-    middles = loops.row_means(facets, data.points)
-    centres = loops.row_means(cell_facets, middles)
+    middles = row_means(facets, data.points)
+    centres = row_means(cell_facets, middles)
     if data.dim == 2:
         lengths = np.linalg.norm(np.subtract(*data.points[facets.values.reshape(-1, 2).T]), axis=1)
         return lengths, centres

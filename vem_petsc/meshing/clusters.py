@@ -6,6 +6,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.mesh.data import MeshData
+from vem_petsc.mesh.rows import group_by
 from vem_petsc.meshing import contact, loops
 from vem_petsc.meshing.incidence import Incidence
 
@@ -45,7 +46,7 @@ class Clusters:
 
         The numbers that this frees are given to the clusters with the highest ones.
         """
-        members = loops.grouped(self.labels, np.arange(len(self.labels)), 0)
+        members = group_by(self.labels, np.arange(len(self.labels)), 0)
         sizes, grown = members.sizes(), dict[int, Array]()
         heap = [(sizes[label], -label) for label in np.flatnonzero(sizes)]
         heapq.heapify(heap)
@@ -81,7 +82,7 @@ def united(data: MeshData, incidence: Incidence, labels: Array) -> MeshData:
     outer = np.append(labels, -1)[incidence.neighbours()] != own
     if data.dim == 3:
         used, faces = np.unique(incidence.cell_facets.values[outer], return_inverse=True)
-        return MeshData(data.points, data.loops.take(used), loops.grouped(own[outer], faces, count))
+        return MeshData(data.points, data.loops.take(used), group_by(own[outer], faces, count))
     edges, own = loops.edges_of(data.loops)[outer], own[outer]
     tails, heads = (edges + (own * len(data.points))[:, None]).T
     successors = np.empty(len(edges), np.int64)

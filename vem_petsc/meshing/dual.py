@@ -5,6 +5,7 @@ import numpy as np
 from vem_petsc.arrays import Ragged
 from vem_petsc.mesh.data import FacetGroup, MeshData
 from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.rows import row_means
 from vem_petsc.meshing import arguments, loops
 from vem_petsc.meshing.corners import Simplices, simplices_of
 from vem_petsc.meshing.dual_polyhedra import dual_polyhedra
@@ -37,7 +38,7 @@ def _dual(primal: MeshData) -> MeshData:
 def _dual_polygons(primal: MeshData, simplices: Simplices) -> MeshData:
     """The points are the vertices, then the edges' midpoints, then the triangles' centroids."""
     incidence, walls, _, vertices, edges, owners, sides = simplices
-    middles = loops.row_means(incidence.facets, primal.points)
+    middles = row_means(incidence.facets, primal.points)
     points = np.vstack([primal.points, middles, primal.points[vertices].mean(axis=1)])
     points = np.pad(points, ((0, 0), (0, 1)))
     first_middle, first_centre = len(primal.points), len(primal.points) + len(middles)

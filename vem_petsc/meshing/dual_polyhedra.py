@@ -9,7 +9,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.mesh.data import FacetGroup, MeshData
-from vem_petsc.meshing import loops
+from vem_petsc.mesh.rows import group_by
 from vem_petsc.meshing.corners import Simplices
 from vem_petsc.meshing.fans import Fans, Kites, dot, slack
 from vem_petsc.meshing.separators import best_apexes, plane_faces
@@ -62,7 +62,7 @@ def dual_polyhedra(primal: MeshData, simplices: Simplices) -> MeshData:
     inner, inner_fans = plane_faces(dual.points, wedges, is_kept, apexes, ends)
     outer, outer_fans = plane_faces(dual.points, patches, is_kept, patches.hubs)
     cells = np.vstack([wedge_cells[inner_fans], patch_cells[outer_fans]]).ravel()
-    cell_faces = loops.grouped(cells[cells >= 0], np.flatnonzero(cells >= 0) // 2, 0)
+    cell_faces = group_by(cells[cells >= 0], np.flatnonzero(cells >= 0) // 2, 0)
     data = MeshData(dual.points, Ragged.join([inner, outer]), cell_faces)
     parents = patches.kites.centres[patches.first[outer_fans]] - dual.first_face
     for group, members in zip(primal.facet_groups, simplices.walls.members, strict=True):
@@ -75,7 +75,7 @@ def _creases(dual: _Barycentric, simplices: Simplices, is_cut: Array) -> Array:
     """Whether cut faces meet at each edge, other than two plane walls of the same regions."""
     faces = np.repeat(np.flatnonzero(is_cut), 3)
     a, b, c = (np.roll(dual.triangles[is_cut], turn, axis=1).ravel() for turn in range(3))
-    at_edge = loops.grouped(dual.middle(a, b) - dual.first_edge, np.arange(len(a)), len(dual.edges))
+    at_edge = group_by(dual.middle(a, b) - dual.first_edge, np.arange(len(a)), len(dual.edges))
     pairs = np.flatnonzero(at_edge.sizes() == 2)
     one, two = at_edge.take(pairs).values.reshape(-1, 2).T
     x, walls = dual.points, simplices.walls

@@ -10,9 +10,9 @@ from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
 from vem_petsc.mesh.data import MeshData
 from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.rows import group_by
 from vem_petsc.meshing import arguments
 from vem_petsc.meshing.box import box_of, side_groups
-from vem_petsc.meshing.loops import grouped
 
 # The cells in one box of the grid. Bit i of a corner's number is its step along axis i.
 _CELLS = {
@@ -130,7 +130,7 @@ def _with_inner_faces_halved(faces: Ragged, steps: Array) -> tuple[Ragged, Ragge
     halves = quads[~is_outer][:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
     owners = np.concatenate([cells[is_outer], np.repeat(cells[~is_outer], 2)])
     faces = Ragged.join([Ragged.from_table(quads[is_outer]), Ragged.from_table(halves)])
-    return faces, grouped(owners, np.arange(len(owners)), 0)
+    return faces, group_by(owners, np.arange(len(owners)), 0)
 
 
 def _perturbed(

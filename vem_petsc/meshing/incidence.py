@@ -6,6 +6,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.mesh.data import MeshData
+from vem_petsc.mesh.preparation.identifiers import fingerprints
+from vem_petsc.mesh.rows import group_by
 from vem_petsc.meshing import loops
 
 
@@ -25,9 +27,9 @@ class Incidence(NamedTuple):
 
     def find(self, groups: list[Ragged]) -> list[Array]:
         """The numbers of facets that are given by their points."""
-        keys = loops.fingerprints(self.facets)
+        keys = fingerprints(self.facets)
         order = np.argsort(keys)
-        return [order[np.searchsorted(keys, loops.fingerprints(g), sorter=order)] for g in groups]
+        return [order[np.searchsorted(keys, fingerprints(g), sorter=order)] for g in groups]
 
 
 def incidence_of(data: MeshData) -> Incidence:
@@ -39,7 +41,7 @@ def incidence_of(data: MeshData) -> Incidence:
         facets, cell_facets = Ragged.from_table(edges[first]), Ragged(data.loops.offsets, numbers)
     else:
         facets, cell_facets = data.loops, data.cell_faces
-    cells = loops.grouped(cell_facets.values, cell_facets.row_of_values(), facets.num_rows())
+    cells = group_by(cell_facets.values, cell_facets.row_of_values(), facets.num_rows())
     first, last = cells.values[cells.offsets[:-1]], cells.values[cells.offsets[1:] - 1]
     pairs = np.column_stack([first, np.where(cells.sizes() == 2, last, -1)]).astype(np.int64)
     return Incidence(facets, cell_facets, pairs)

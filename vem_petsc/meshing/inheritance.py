@@ -6,7 +6,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.mesh.data import CellGroup, MeshData
-from vem_petsc.meshing import loops
+from vem_petsc.mesh.rows import group_by
 
 logger = logging.getLogger(__name__)
 
@@ -16,7 +16,7 @@ def inherit(new: MeshData, old: MeshData, targets: Array, sources: Array, weight
 
     Real data is averaged by measure. Other data is kept only if no new cell mixes two values.
     """
-    parts = loops.grouped(targets, np.arange(len(targets)), new.num_cells)
+    parts = group_by(targets, np.arange(len(targets)), new.num_cells)
     starts, rows = parts.offsets[:-1], parts.row_of_values()
     sources, weights = sources[parts.values], weights[parts.values]
     shares = weights / np.add.reduceat(weights, starts)[rows]

@@ -2,24 +2,13 @@
 
 import numpy as np
 
-from vem_petsc.arrays import Array, Ragged, offsets_of, ranges
+from vem_petsc.arrays import Array, Ragged, ranges
 from vem_petsc.compiled import kernel
 
 
 def edges_of(loops: Ragged) -> Array:
     """The edge that starts at each position, as an array of shape (n, 2)."""
     return np.column_stack([loops.values, loops.next_values()])
-
-
-def keep_values(rows: Ragged, kept: Array) -> Ragged:
-    """The rows without the values at which `kept` is false."""
-    return Ragged(offsets_of(kept)[rows.offsets], rows.values[kept])
-
-
-def grouped(labels: Array, values: Array, count: int) -> Ragged:
-    """Row i has the values with label i, in their order."""
-    order = np.argsort(labels, kind="stable")
-    return Ragged(offsets_of(np.bincount(labels, minlength=count)), values[order])
 
 
 def repeats_a_point(loops: Ragged) -> Array:
@@ -36,16 +25,6 @@ def components(count: int, first: Array, second: Array) -> Array:
 
     graph = coo_matrix((np.ones(len(first), bool), (first, second)), shape=(count, count))
     return connected_components(graph, directed=False)[1].astype(np.int64)
-
-
-def fingerprints(rows: Ragged) -> Array:
-    """A 64-bit hash of each row that does not depend on the order within it."""
-    mixed = rows.values.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-    for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0xBF58476D1CE4E5B9):
-        mixed ^= mixed >> np.uint64(31)
-        mixed *= np.uint64(factor)
-    mixed ^= mixed >> np.uint64(31)
-    return np.add.reduceat(mixed, rows.offsets[:-1]) if len(mixed) else mixed
 
 
 def chains(successors: Array) -> Ragged:
@@ -79,11 +58,6 @@ def fan_triangles(loops: Ragged) -> tuple[Array, Array]:
     sizes = loops.sizes() - 2
     rows, second = np.repeat(np.arange(len(sizes)), sizes), ranges(loops.offsets[:-1] + 1, sizes)
     return loops.values[np.column_stack([loops.offsets[rows], second, second + 1])], rows
-
-
-def row_means(rows: Ragged, values: Array) -> Array:
-    """The mean over each row of the `values` that it indexes."""
-    return np.add.reduceat(values[rows.values], rows.offsets[:-1]) / rows.sizes()[:, None]
 
 
 def area_vectors(points: Array, loops: Ragged) -> Array:

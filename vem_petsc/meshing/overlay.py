@@ -4,6 +4,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.mesh.data import MeshData
+from vem_petsc.mesh.rows import group_by
 from vem_petsc.meshing import loops
 from vem_petsc.meshing.polygon import Polygon
 from vem_petsc.meshing.segments import Segments, crossings, nearest_points
@@ -97,7 +98,7 @@ def _traced(points: Array, edges: Array) -> Ragged | None:
         orders.append((order, angles[order]))
     (leaving, leaving_angles), (arriving, arriving_angles) = orders
     # Round a vertex, each edge that leaves is followed by the one that arrives in the same piece.
-    at_vertex = loops.grouped(edges[leaving, 0], leaving, len(points))
+    at_vertex = group_by(edges[leaving, 0], leaving, len(points))
     first = at_vertex.offsets[edges[leaving, 0]]
     wraps = arriving_angles[first] <= leaving_angles[first]
     successors = np.empty(len(edges), np.int64)

@@ -7,6 +7,7 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.errors import MeshError
 from vem_petsc.mesh.data import FacetGroup
+from vem_petsc.mesh.rows import group_by
 from vem_petsc.meshing import loops
 from vem_petsc.meshing.arguments import real_array, shown
 from vem_petsc.meshing.box import rounding_of, side_groups
@@ -51,7 +52,7 @@ class Polygon:
         rings = loops.components(len(points), edges[:, 0], edges[:, 1])[edges[:, 0]]
         facets = Ragged.from_table(edges)
         groups = [g for g in side_groups(points, facets, self.box) if g.facets.num_rows()]
-        members = loops.grouped(rings, np.arange(len(edges)), self.rings.num_rows())
+        members = group_by(rings, np.arange(len(edges)), self.rings.num_rows())
         for ring in range(members.num_rows()):
             name = f"hole_{ring}" if ring else "outer"
             groups.append(FacetGroup(name, _OUTER_TAG + ring, facets.take(members.row(ring))))

@@ -14,6 +14,8 @@ from vem_petsc.compiled import inlined, kernel
 from vem_petsc.compiled.forest import find_root
 from vem_petsc.errors import MeshError, MeshWarning
 from vem_petsc.mesh.data import MeshData
+from vem_petsc.mesh.preparation.identifiers import fingerprints
+from vem_petsc.mesh.rows import keep_values
 from vem_petsc.meshing import loops as polygons
 from vem_petsc.meshing.box import rounding_of
 from vem_petsc.meshing.diagram import Corners, Diagram, face_loops
@@ -155,7 +157,7 @@ def _joined_loops(loops: Ragged, vertices: Array) -> tuple[Ragged, Array]:
     """The loops of vertices without edges of no length, and which positions remain."""
     joined = Ragged(loops.offsets, vertices[loops.values].astype(np.int32))
     kept = joined.values != joined.next_values()
-    return polygons.keep_values(joined, kept), kept
+    return keep_values(joined, kept), kept
 
 
 def _polygons(points: Array, corners: Corners, vertices: Array, rows: Array) -> MeshData | None:
@@ -176,7 +178,7 @@ def _polyhedra(points: Array, corners: Corners, vertices: Array, rows: Array) ->
     del raw
     real = np.flatnonzero(loops.sizes() >= 3)
     loops, cells, beyond = loops.take(real), cells[real], rows[corners.faces[real, 1]]
-    keys = polygons.fingerprints(loops)
+    keys = fingerprints(loops)
     first, second = np.flatnonzero(beyond > cells), np.flatnonzero((beyond >= 0) & (beyond < cells))
     first, second = first[np.argsort(keys[first])], second[np.argsort(keys[second])]
     sizes = np.bincount(cells, minlength=len(corners.cell_sizes))

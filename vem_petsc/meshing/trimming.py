@@ -8,6 +8,7 @@ import numpy as np
 from vem_petsc.arrays import Array
 from vem_petsc.errors import MeshError, MeshWarning
 from vem_petsc.mesh.data import MeshData
+from vem_petsc.mesh.rows import keep_values, row_means
 from vem_petsc.meshing import loops
 from vem_petsc.meshing.clusters import Clusters, united
 from vem_petsc.meshing.incidence import incidence_of
@@ -60,7 +61,7 @@ def pieces_of(
         perimeter = np.linalg.norm(np.diff(polygon.sides.ends, axis=1), axis=2).sum()
         allowed = _AREA_MISMATCH * polygon.area + polygon.tolerance * perimeter
         if len(chosen) < len(seeds) or abs(areas.sum() - polygon.area) <= allowed:
-            nearest = cKDTree(seeds[chosen]).query(loops.row_means(mesh.loops, mesh.points))[1]
+            nearest = cKDTree(seeds[chosen]).query(row_means(mesh.loops, mesh.points))[1]
             return Pieces(mesh, chosen[nearest], areas)
     raise MeshError(
         "The polygon has a gap or a spike too narrow to cut the Voronoi cells along. "
@@ -116,7 +117,7 @@ def _chords(pieces: Pieces, seeds: Array, polygon: Polygon, turn: float) -> Arra
     owners[around.values] = pieces.owners[faulty][around.row_of_values()]
     owners = np.minimum.reduceat(owners[: len(polygon.corners)], polygon.rings.offsets[:-1])
     holes = 1 + np.flatnonzero(owners[1:] >= 0)
-    middles, owners = loops.row_means(polygon.rings, polygon.corners)[holes], owners[holes]
+    middles, owners = row_means(polygon.rings, polygon.corners)[holes], owners[holes]
     away = middles - seeds[owners]
     angles = np.arctan2(away[:, 0], -away[:, 1]) + turn * (1 + holes % 3)
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
@@ -153,4 +154,4 @@ def _without_straight_vertices(mesh: MeshData, polygon: Polygon) -> MeshData:
     is_needed = np.arange(len(mesh.points)) < len(polygon.corners)
     distances = nearest_points(mesh.points[middles], mesh.points[ends])[1]
     is_needed[middles[distances > polygon.tolerance / 4]] = True
-    return MeshData(mesh.points, loops.keep_values(mesh.loops, is_needed[vertices]))
+    return MeshData(mesh.points, keep_values(mesh.loops, is_needed[vertices]))

@@ -5,6 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of
+from vem_petsc.mesh.rows import keep_values
 
 
 class Shape(IntEnum):
@@ -89,4 +90,4 @@ def without_collapsed_edges(loops: Ragged) -> Ragged:
     kept = np.ones(len(loops.values), bool)
     kept[:-1] = loops.values[:-1] != loops.values[1:]
     kept[last] = loops.values[last] != loops.values[first]
-    return loops if kept.all() else Ragged(offsets_of(kept)[loops.offsets], loops.values[kept])
+    return loops if kept.all() else keep_values(loops, kept)

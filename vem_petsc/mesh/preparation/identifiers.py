@@ -48,6 +48,11 @@ def scrambled(ids: Array) -> Array:
     return bits ^ (bits >> np.uint64(31))
 
 
+def fingerprints(rows: Ragged) -> Array:
+    """A 64-bit hash of each row that does not depend on the order within it."""
+    return np.add.reduceat(scrambled(rows.values), rows.offsets[:-1])
+
+
 def cell_ids_of(comm: Communicator, data: MeshData) -> Array:
     """Collective. Each cell's position: by the stored ids if they all differ, else as listed."""
     starts = comm.starts(data.num_cells)

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vem_petsc.arrays import Array, Ragged
+from vem_petsc.arrays import Array
 from vem_petsc.errors import MeshError
 from vem_petsc.mesh.preparation.groups import send_by_lowest_id
 from vem_petsc.mesh.preparation.piece import place
 from vem_petsc.mesh.preparation.topology import Topology
-from vem_petsc.mesh.rows import all_in_rows, match_rows, rows_at
+from vem_petsc.mesh.rows import all_in_rows, match_rows, row_means, rows_at
 from vem_petsc.parallel.communicator import Communicator
 from vem_petsc.parallel.router import Router
 
@@ -66,17 +66,11 @@ def _pair_across_ranks(comm: Communicator, topology: Topology, uses: Array, cell
     across, clash = _pair_up(numbers, router.send(signs[uses]), router.send(cells), len(firsts))
     if comm.any(len(clash)):
         labels = router.send(piece.cell_labels[rows_at(cell_facets, uses)])
-        centres = router.send(loop_centres(piece.points, loops))
+        centres = router.send(row_means(loops, piece.points))
         with comm.agreeing():
             if len(clash):
                 raise _clash_error(piece.source, labels[clash], centres[clash[0]])
     return router.reply(across)
-
-
-def loop_centres(points: Array, loops: Ragged) -> Array:
-    if loops.num_rows() == 0:
-        return points[:0]
-    return np.add.reduceat(points[loops.values], loops.offsets[:-1]) / loops.sizes()[:, None]
 
 
 def _clash_error(source: str, labels: Array, centre: Array) -> MeshError:

@@ -7,10 +7,9 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.mesh.preparation.fit.boxes import loop_boxes, overlapping_boxes
-from vem_petsc.mesh.preparation.neighbours import loop_centres
 from vem_petsc.mesh.preparation.piece import place
 from vem_petsc.mesh.preparation.topology import Topology
-from vem_petsc.mesh.rows import components, indices, renumber, rows_at, take_rows
+from vem_petsc.mesh.rows import components, indices, renumber, row_means, rows_at, take_rows
 from vem_petsc.mesh.shapes import facet_normals, lengths
 from vem_petsc.mesh.tolerances import ROUNDING, THIN_CELL_SHARE, TOUCHING
 from vem_petsc.parallel.communicator import Communicator
@@ -47,7 +46,7 @@ class Boundary:
 
     @cached_property
     def centres(self) -> Array:
-        return loop_centres(self.points, self.loops)
+        return row_means(self.loops, self.points)
 
     @cached_property
     def boxes(self) -> tuple[Array, Array]:
