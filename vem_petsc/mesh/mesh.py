@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from typing import Any, cast
 
 from vem_petsc.mesh.arguments import data_from_arguments
+from vem_petsc.mesh.cell_values import cell_values
 from vem_petsc.mesh.data import MeshData
-from vem_petsc.mesh.export import combined, gathered
+from vem_petsc.mesh.gathering import combined, gathered
 from vem_petsc.mesh.part import Region
 from vem_petsc.mesh.preparation.build import build
 from vem_petsc.mesh.report import MeshReport, mesh_report
-from vem_petsc.mesh.symbolic import Symbolic
+from vem_petsc.mesh.symbolic import CellField, Domain, RegionMeasure
 from vem_petsc.parallel.communicator import world
 
 
-class Mesh(Symbolic):
+class Mesh:
     """A mesh of polygons or polyhedra, checked, and spread over the ranks.
 
     `points` has shape (n, 2) or (n, 3). In 2D a cell is a loop of point indices; in 3D it is a list
@@ -75,7 +77,7 @@ class Mesh(Symbolic):
 
     def to_meshio(self) -> Any:
         """The whole mesh as a `meshio.Mesh`, on every rank."""
-        from vem_petsc.mesh.exchange.meshio_bridge import meshio_from_data
+        from vem_petsc.mesh.exchange.meshio_export import meshio_from_data
 
         return meshio_from_data(cast(MeshData, self.comm.bcast(self.gather())))
 
@@ -87,6 +89,40 @@ class Mesh(Symbolic):
     def regions(self) -> dict[str, Region]:
         """Each region's tag and dimension, by name."""
         return dict(self.part.regions)
+
+    @functools.cached_property
+    def _domain(self) -> Domain:
+        return Domain(self)
+
+    def ufl_domain(self) -> Domain:
+        return self._domain
+
+    def ufl_cell(self) -> Any:
+        return self._domain.ufl_cell()
+
+    @property
+    def dx(self) -> RegionMeasure:
+        """The measure over all cells; `mesh.dx(where, *, degree=None)` is that over some of them.
+
+        `where` is a name, a tag, a predicate of x (shape `(dim, n)`) or a list of those.
+        """
+        return RegionMeasure("dx", self._domain)
+
+    @property
+    def ds(self) -> RegionMeasure:
+        """The measure over the boundary; `mesh.ds(where, *, degree=None)` is over a part."""
+        return RegionMeasure("ds", self._domain)
+
+    def cell_field(self, name_or_array: Any) -> CellField:
+        """A piecewise constant coefficient, from the file's cell data or from an array.
+
+        An array has a row for each cell of the whole mesh, in the input's order. Rows are scalars,
+        vectors or matrices. A row of dim² numbers is a matrix, as is one of 9 numbers in 2D.
+        """
+        name = name_or_array if isinstance(name_or_array, str) else "cell_field"
+        with self.comm.agreeing():
+            values = cell_values(self.part, self.num_cells, name_or_array)
+        return CellField(self, values, name)
 
     def check(self) -> MeshReport:
         """The size, measure, regions and quality of the whole mesh, with its worst cells."""

@@ -1,19 +1,15 @@
-"""What UFL sees of a mesh: a domain, measures and piecewise constant fields."""
+"""The subclasses of UFL's types through which a form refers to a mesh."""
 
 from __future__ import annotations
 
-import functools
 import itertools
 from typing import Any
 
-import numpy as np
 import ufl
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import FormError
-from vem_petsc.mesh.part import MeshPart
 from vem_petsc.mesh.selection import select_cells, select_facets
-from vem_petsc.parallel.communicator import Communicator
 
 
 class PlaceholderElement(ufl.AbstractFiniteElement):
@@ -142,67 +138,3 @@ class CellField(Field):
         super().__init__(ufl.FunctionSpace(mesh.ufl_domain(), element))
         self.values = values
         self.name = name
-
-
-class Symbolic:
-    """The methods of `Mesh` that make UFL objects."""
-
-    part: MeshPart
-    comm: Communicator
-
-    @functools.cached_property
-    def _domain(self) -> Domain:
-        return Domain(self)
-
-    def ufl_domain(self) -> Domain:
-        return self._domain
-
-    def ufl_cell(self) -> Any:
-        return self._domain.ufl_cell()
-
-    @property
-    def dx(self) -> RegionMeasure:
-        """The measure over all cells; `mesh.dx(where, degree=None)` is that over some of them.
-
-        `where` is a name, a tag, a predicate of x (shape `(dim, n)`) or a list of those.
-        """
-        return RegionMeasure("dx", self._domain)
-
-    @property
-    def ds(self) -> RegionMeasure:
-        """The measure over the boundary; `mesh.ds(where, degree=None)` is that over a part."""
-        return RegionMeasure("ds", self._domain)
-
-    def cell_field(self, name_or_array: Any) -> CellField:
-        """A piecewise constant coefficient, from the file's cell data or from an array.
-
-        An array has a row for each cell of the whole mesh, in the input's order. Rows are scalars,
-        vectors or matrices. A row of dim² numbers is a matrix, as is one of 9 numbers in 2D.
-        """
-        named = isinstance(name_or_array, str)
-        name = name_or_array if named else "cell_field"
-        count = self.comm.sum(self.part.num_cells)
-        with self.comm.agreeing():
-            if named and name not in self.part.cell_data:
-                known = ", ".join(map(repr, self.part.cell_data)) or "none"
-                raise FormError(f"The mesh has no cell data {name!r}. It has: {known}.")
-            values = np.asarray(self.part.cell_data[name] if named else name_or_array)
-            if values.dtype.kind not in "biuf":
-                raise FormError(f"A cell field holds real numbers, but {name} has {values.dtype}.")
-            if not named and values.shape[:1] != (count,):
-                raise FormError(
-                    f"The array has shape {values.shape}, but "
-                    f"needs a row for each of {count} cells."
-                )
-            values = np.array(values if named else values[self.part.cell_ids], np.float64)
-        return CellField(self, _as_tensors(values, self.part.dim), name)
-
-
-def _as_tensors(values: Array, dim: int) -> Array:
-    """Files store scalars as one column, and matrices as flat rows."""
-    if values.shape[1:] == (1,):
-        return values[:, 0]
-    for size in (dim, 3):
-        if values.shape[1:] == (size * size,):
-            return np.ascontiguousarray(values.reshape(-1, size, size)[:, :dim, :dim])
-    return values

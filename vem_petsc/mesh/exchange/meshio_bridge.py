@@ -1,4 +1,4 @@
-"""To and from `meshio.Mesh`, without importing meshio to read one."""
+"""A `meshio.Mesh` as `MeshData`, without importing meshio."""
 
 import re
 import warnings
@@ -9,13 +9,10 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged, offsets_of
 from vem_petsc.errors import MeshError, MeshWarning
 from vem_petsc.mesh.data import MeshData
-from vem_petsc.mesh.exchange.meshio_export import meshio_from_data
 from vem_petsc.mesh.exchange.meshio_groups import groups_of_meshio
 from vem_petsc.mesh.exchange.mixed_cells import MixedCells, join
 from vem_petsc.mesh.exchange.standard_cells import Shape
 from vem_petsc.mesh.exchange.tag_arrays import stored_facets, without_copies
-
-__all__ = ["data_from_meshio", "is_meshio", "meshio_from_data"]
 
 SOURCE = "the meshio mesh"
 

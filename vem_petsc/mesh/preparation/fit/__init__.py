@@ -1,1 +1,1 @@
-"""Whether the cells fit together, judged by the facets that have only one cell."""
+"""Whether facets touch or cross: those that have only one cell, and those within a cell."""
