@@ -44,6 +44,15 @@ def tree(dim, depth, seed):
     return boxes(*leaves)
 
 
+def rough_layers(thickness, seed):
+    """Three equal layers of 4 by 4 hexahedra on a rough surface, of saddles if `seed` is 0."""
+    points, cells = grid(4, 4, 3)
+    x, y = points[:, :2].T.astype(int)
+    heights = np.random.default_rng(seed).random((5, 5))[x, y] if seed else (x + y) % 2
+    points[:, 2] = thickness * points[:, 2] + heights
+    return shuffled(points, cells, seed)
+
+
 def prism(outline, height=1.0):
     """The points and the faces of one prism over a polygon."""
     n = len(outline)

@@ -11,6 +11,7 @@ from mesh_samples import (
     cells_by_id,
     grid,
     grid_extents,
+    rough_layers,
     shuffled,
     side_by_side,
     tree,
@@ -59,6 +60,7 @@ def meshes():
     yield "octree", tagged(*shuffled(*tree(3, 3, 2), 0))
     points, cells = shuffled(*grid(3, 3, 3), 0)
     yield "warped", tagged(points + 0.2 * np.random.default_rng(0).random(points.shape), cells)
+    yield "split about centres", tagged(*rough_layers(0.01, 0))
     exploded = side_by_side(*map(boxes, grid_extents(3, 2, 2)))
     yield "merged", Mesh(*exploded, merge_points=True)
     with pytest.warns(MeshWarning, match="60 coincident"):

@@ -2,13 +2,15 @@ import json
 
 import numpy as np
 import pytest
+import ufl
 from hypothesis import given
 from hypothesis import strategies as st
-from mesh_samples import boxes, grid, prism, shuffled, turned, vector_area, verify
+from mesh_samples import boxes, grid, prism, rough_layers, shuffled, turned, vector_area, verify
 from scipy.optimize import linprog
 from scipy.spatial import ConvexHull, Delaunay
 from support import SHARED, needs_shared
 
+import vem_petsc as vem
 from vem_petsc import Mesh, MeshWarning, read_mesh
 from vem_petsc.mesh.preparation.curve import curve_keys
 
@@ -127,6 +129,45 @@ def test_two_warped_faces_that_share_a_bent_edge_do_not_get_the_same_triangle(se
     mesh = Mesh(*shuffled(np.vstack([points, [0.5, -0.6, -0.6]]), [faces], seed))
     assert mesh.gather().loops.num_rows() == 10
     assert verify(Mesh.from_data(mesh.gather())) == pytest.approx(verify(mesh))
+
+
+@given(SEEDS, st.sampled_from([(1, 1, 1e-1), (1, 1, 1e-4), (1, 1e-2, 1e-2)]))
+def test_a_perturbed_grid_stays_sound_when_it_is_flattened(seed, scale):
+    points, cells = grid(3, 3, 3)
+    moves = np.random.default_rng(seed).uniform(-0.2, 0.2, points.shape) * (points % 3 > 0)
+    mesh = Mesh(*shuffled((points + moves) * scale, cells, seed))
+    assert verify(mesh) == pytest.approx(27 * np.prod(scale), rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("thickness", [1e-2, 1e-4])
+def test_layers_may_be_thinner_than_their_faces_are_warped(thickness, seed):
+    mesh = Mesh(*rough_layers(thickness, seed))
+    assert verify(mesh) == pytest.approx(48 * thickness, rel=1e-9)
+
+
+@pytest.mark.parametrize("height", [0.01, -0.01])
+def test_faces_are_split_about_their_centres_where_diagonals_would_cross_or_part(height):
+    # Only the numbers choose the diagonals of a saddle, and these differ above and below.
+    points = np.array([[0, 0, 0], [1, 0, 1], [1, 1, 0], [0, 1, 1]] * 2, float)
+    points[4:] = np.roll(points[4:], 1, axis=0) + np.array([0, 0, height])
+    mesh = Mesh(points, [[0, 1, 2, 3, 5, 6, 7, 4]], facet_regions={"lid": [[4, 5, 6, 7]]})
+    report = mesh.check()
+    assert verify(mesh) == pytest.approx(0.01)
+    assert (report.vertices, report.split_faces, report.regions["lid"].count) == (10, 2, 4)
+    assert mesh.gather().points[:8].tolist() == points.tolist()
+
+
+def test_a_linear_solution_is_exact_on_rough_layers_and_survives_a_checkpoint(tmp_path):
+    mesh = Mesh(*rough_layers(0.01, 0))
+    assert mesh.num_vertices == 100 + 4 * 16
+    space, x = vem.functionspace(mesh, 1), ufl.SpatialCoordinate(mesh)
+    u, exact = vem.Function(space), x[0] + 2 * x[1] - x[2]
+    form = ufl.inner(ufl.grad(u), ufl.grad(ufl.TestFunction(space))) * ufl.dx
+    vem.solve(form == 0, u, bcs=[vem.dirichletbc(space, exact)])
+    assert vem.errornorm(exact, u) < 1e-8
+    vem.save(tmp_path / "u.npz", u)
+    assert vem.errornorm(exact, vem.load(tmp_path / "u.npz", mesh)) < 1e-8
 
 
 @needs_shared

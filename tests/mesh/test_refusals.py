@@ -99,6 +99,14 @@ def test_a_bad_mesh_is_refused_with_its_fault(points, cells, message):
         Mesh(points, cells)
 
 
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("noise", [1e-7, 0.1])
+def test_corners_in_the_wrong_order_are_not_taken_for_a_warped_face(noise, seed):
+    points = CUBE + noise * np.random.default_rng(seed).uniform(-1, 1, CUBE.shape)
+    with pytest.raises(MeshError, match=r"has a face.*intersects itself"):
+        Mesh(points, [range(8)])
+
+
 def test_an_error_names_the_file_and_the_cell_by_its_number_there():
     loops = Ragged.from_table(np.array([[0, 1, 2], [0, 2, 2]]))
     data = MeshData(np.array(SQUARE), loops, source="part.msh", cell_labels=np.array([70, 71]))

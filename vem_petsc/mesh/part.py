@@ -25,7 +25,8 @@ class MeshPart:
     """Shape (vertices, dim), in the order in which the cells first use them."""
 
     vertex_ids: Array
-    """Each vertex's number on all ranks: its position in the input, so that there may be gaps."""
+    """Each vertex's number on all ranks: its position in the input, so that there may be gaps.
+    The centres of split faces come after all others."""
 
     cell_ids: Array
     """Each cell's position in the input, from 0 and without gaps over all ranks."""

@@ -145,7 +145,11 @@ def cell_measures(points: Array, shells: Shells, normals: Array) -> tuple[Array,
 def _measure(
     points: Array, shells: Shells, normals: Array, start: int, stop: int, out: Array, seen: Array
 ) -> None:
-    """|E| = Σ_F sign_F normal_F · (x_F − c) / dim, with c the mean of the cell's corners."""
+    """|E| = Σ_F sign_F normal_F · (x_F − c) / dim, with c the mean of the cell's corners.
+
+    x_F is the mean of the facet's corners. From one corner of each warped face, the sum could have
+    the wrong sign in a thin cell.
+    """
     facets, cell_facets, signs = shells
     for cell in range(start, stop):
         first, last = cell_facets.offsets[cell], cell_facets.offsets[cell + 1]
@@ -164,8 +168,10 @@ def _measure(
         for i in range(first, last):
             facet = cell_facets.values[i]
             normal = normals[facet, 0], normals[facet, 1], normals[facet, 2]
-            arm = between(points, origin, facets.values[facets.offsets[facet]])
-            cone = signs[i] * (dot(normal, arm) - dot(normal, centre))
+            height, size = 0.0, facets.offsets[facet + 1] - facets.offsets[facet]
+            for j in range(facets.offsets[facet], facets.offsets[facet + 1]):
+                height += dot(normal, between(points, origin, facets.values[j]))
+            cone = signs[i] * (height / size - dot(normal, centre))
             total += cone / points.shape[1]
             surface += math.sqrt(dot(normal, normal))
             facing_out += 1 if cone > 0.0 else -1 if cone < 0.0 else 0

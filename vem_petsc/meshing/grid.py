@@ -124,7 +124,7 @@ def _facets(cells: Array, kind: str) -> Ragged:
 
 
 def _with_inner_faces_halved(faces: Ragged, steps: Array) -> tuple[Ragged, Ragged]:
-    """Warped faces are halved here: in a thin cell no view of one shows a simple polygon."""
+    """Halved here, all along one diagonal, so that the cells' faces do not depend on the box."""
     quads, cells = faces.values.reshape(-1, 4), np.arange(faces.num_rows()) // 6
     is_outer = ((steps[quads[:, 2]] == 0) | (steps[quads[:, 0]] == steps[-1])).any(axis=1)
     halves = quads[~is_outer][:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)

@@ -18,7 +18,7 @@ from vem_petsc.mesh.preparation.intake import take_in
 from vem_petsc.mesh.preparation.joining import join_equal_points
 from vem_petsc.mesh.preparation.neighbours import Neighbours, find_neighbours
 from vem_petsc.mesh.preparation.repair import Notes, repaired, topology_or_edit
-from vem_petsc.mesh.preparation.splitting import find_bends, split_warped
+from vem_petsc.mesh.preparation.splitting import split_warped
 from vem_petsc.mesh.preparation.topology import Topology, tidied
 from vem_petsc.mesh.rows import indices, renumber, rows_at
 from vem_petsc.mesh.shells import shell_vertices
@@ -66,15 +66,16 @@ def build(
     )
     notes.split_faces = _count_warped(comm, topology, neighbours)
     cell_warps = None
-    bends = find_bends(comm, topology) if notes.split_faces else np.zeros(0, bool)
-    if topology.warps.any():
+    if notes.split_faces:
         cell_facets = topology.shells.cell_facets
         cell_warps = np.maximum.reduceat(
             topology.warps[cell_facets.values], cell_facets.offsets[:-1]
         )
-        topology, parents, old_uses = split_warped(topology, bends)
+        topology, parents, old_uses = split_warped(comm, topology)
         facet_groups = facet_groups.take(parents)
         neighbours = neighbours._replace(across=neighbours.across[old_uses])
+        if comm.any(len(topology.piece.points) > len(neighbours.shared_vertices)):
+            neighbours = find_neighbours(comm, topology)
     with comm.agreeing():
         refuse_crossed_cells(topology)
     _tell(comm, source, notes)

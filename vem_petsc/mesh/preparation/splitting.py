@@ -7,9 +7,12 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged, offsets_of, ranges
 from vem_petsc.compiled import kernel, subroutine
+from vem_petsc.mesh.preparation.fit.intersection import crossed_cells
+from vem_petsc.mesh.preparation.identifiers import Sorter, fingerprints
+from vem_petsc.mesh.preparation.piece import Piece
 from vem_petsc.mesh.preparation.topology import Topology
-from vem_petsc.mesh.rows import indices, standard_loops, take_rows
-from vem_petsc.mesh.shapes import facet_normals, project
+from vem_petsc.mesh.rows import indices, row_means, standard_loops, take_rows
+from vem_petsc.mesh.shapes import CROSSED, facet_normals, polygon_shapes, project
 from vem_petsc.mesh.shells import Shells, cell_measures
 from vem_petsc.mesh.tolerances import FLAT
 from vem_petsc.parallel.communicator import Communicator
@@ -17,6 +20,9 @@ from vem_petsc.parallel.router import Router
 from vem_petsc.polygons import clip_ears, twice_area
 
 _MUCH_ROUNDER = 2.0
+
+# The share of its measure that the choice of diagonals may give to a cell or take from it.
+_MOST_CHANGE = 0.5
 
 # What the roundness of a triangle counts for if it cuts off a bend.
 _BEND_PENALTY = 1e-3
@@ -31,7 +37,75 @@ class _Outline(NamedTuple):
     remaining: Array
 
 
-def find_bends(comm: Communicator, topology: Topology) -> Array:
+class Split(NamedTuple):
+    topology: Topology
+    parents: Array
+    """The old facet of each new one."""
+    old_uses: Array
+    """Likewise for the values of `cell_facets`."""
+
+
+def split_warped(comm: Communicator, topology: Topology) -> Split:
+    """On the faces' own vertices, unless a cell would then intersect itself or change its size.
+
+    That happens to a cell that is thinner than its faces are warped, if its two sides get different
+    diagonals. Fans from the faces' centres have no diagonals to choose.
+    """
+    points, facets = topology.piece.points, topology.shells.facets
+    warped, bends = np.flatnonzero(topology.warps), _find_bends(comm, topology)
+    split = _replaced(topology, *_triangles(points, facets, warped, bends))
+    is_sound = _is_sound(comm, split.topology)
+    changes = np.abs(split.topology.measures / topology.measures - 1)
+    if is_sound and not comm.any((changes > _MOST_CHANGE).any()):
+        return split
+    fanned = _about_centres(comm, topology, warped, bends)
+    return split if is_sound and not _is_sound(comm, fanned.topology) else fanned
+
+
+def _is_sound(comm: Communicator, topology: Topology) -> bool:
+    """Whether no cell of any rank intersects itself. The topology keeps what was found."""
+    crossed = crossed_cells(topology)
+    topology.plainly_sound[:] = True
+    topology.plainly_sound[crossed] = False
+    return not comm.any(len(crossed))
+
+
+def _about_centres(comm: Communicator, topology: Topology, warped: Array, bends: Array) -> Split:
+    points, facets = topology.piece.points, topology.shells.facets
+    has_fan = _has_fan(points, take_rows(facets, warped))
+    triangles, faces = _triangles(points, facets, warped[~has_fan], bends)
+    loops = take_rows(facets, warped[has_fan])
+    rows = loops.row_of_values()
+    fans = np.column_stack([len(points) + rows, loops.values, loops.next_values()])
+    return _replaced(
+        replace(topology, piece=_with_centres(comm, topology.piece, loops)),
+        indices(np.vstack([triangles, fans])),
+        np.concatenate([faces, warped[has_fan][rows]]),
+    )
+
+
+def _has_fan(points: Array, loops: Ragged) -> Array:
+    """Whether each face is star-shaped about its centre. A twisted one is, as its cells see it."""
+    shapes, rows = polygon_shapes(points, loops), loops.row_of_values()
+    arms = points[loops.values] - row_means(loops, points)[rows]
+    turns = (np.cross(arms, arms[loops.next_positions()]) * shapes.normals[rows]).sum(axis=1)
+    return np.logical_and.reduceat(turns > 0, loops.offsets[:-1]) | (shapes.faults == CROSSED)
+
+
+def _with_centres(comm: Communicator, piece: Piece, loops: Ragged) -> Piece:
+    """The centres follow the other points, with ids that are the same on any number of ranks."""
+    keys = fingerprints(Ragged(loops.offsets, piece.vertex_ids[loops.values]))
+    ids = Sorter(comm, (keys >> np.uint64(2)).astype(np.int64)).positions
+    ids = ids + 1 + comm.max(piece.vertex_ids.max(initial=0))
+    return replace(
+        piece,
+        points=np.vstack([piece.points, row_means(loops, piece.points)]),
+        vertex_ids=np.concatenate([piece.vertex_ids, ids]),
+        point_pieces=np.concatenate([piece.point_pieces, np.full(len(ids), -1, np.int32)]),
+    )
+
+
+def _find_bends(comm: Communicator, topology: Topology) -> Array:
     """Whether each vertex is on only two faces of some cell, which then share both its edges.
 
     If both faces cut it off as an ear, the cell would have that triangle twice.
@@ -61,14 +135,15 @@ def _mark_bends(facets: Ragged, cell_facets: Ragged, counts: Array, bends: Array
                         counts[vertex] = 0
 
 
-def _triangles(points: Array, loops: Ragged, bends: Array) -> Array:
-    """Shape (n, 3): the triangles of each loop in turn, with its orientation."""
+def _triangles(points: Array, facets: Ragged, faces: Array, bends: Array) -> tuple[Array, Array]:
+    """The triangles of these faces in turn, shape (n, 3) and oriented as they are; and whose."""
+    loops = take_rows(facets, faces)
     sizes = loops.sizes()
-    most = int(sizes.max())
+    most = int(sizes.max(initial=0))
     triangles = np.empty(((sizes - 2).sum(), 3), np.int32)
     work = _Outline(np.empty(most), np.empty(most), np.empty(most, bool), np.empty(most, np.int32))
     _triangulate(points, loops, facet_normals(points, loops), bends, work, triangles)
-    return triangles
+    return triangles, np.repeat(faces, sizes - 2)
 
 
 @kernel
@@ -120,14 +195,14 @@ def _flip_diagonals(work: _Outline, triangles: Array) -> bool:
     return flipped
 
 
-def split_warped(topology: Topology, bends: Array) -> tuple[Topology, Array, Array]:
-    """The new topology, the old facet of each new one, and likewise for `cell_facets`' values."""
+def _replaced(topology: Topology, triangles: Array, faces: Array) -> Split:
+    """Each warped face replaced by its triangles. `faces` says whose each triangle is."""
     piece, (facets, cell_facets, signs) = topology.piece, topology.shells
     warped = topology.warps > 0
-    triangles = _triangles(piece.points, take_rows(facets, np.flatnonzero(warped)), bends)
+    triangles = triangles[np.argsort(faces, kind="stable")]
     loops, ways = standard_loops(Ragged.from_table(triangles), piece.vertex_ids)
 
-    counts = np.where(warped, facets.sizes() - 2, 1)
+    counts = np.bincount(faces, minlength=len(warped)) + ~warped
     parents = np.repeat(np.arange(len(counts)), counts)
     is_triangle = warped[parents]
     rows, turned = parents.copy(), np.ones(len(parents), np.int8)
@@ -143,4 +218,5 @@ def split_warped(topology: Topology, bends: Array) -> tuple[Topology, Array, Arr
     )
     measures, seen = cell_measures(piece.points, shells, facet_normals(piece.points, shells.facets))
     piece = replace(piece, loops=shells.facets, cell_faces=shells.cell_facets)
-    return Topology(piece, shells, measures, seen, topology.warps[parents]), parents, old_uses
+    topology = Topology(piece, shells, measures, seen & (measures > 0), topology.warps[parents])
+    return Split(topology, parents, old_uses)

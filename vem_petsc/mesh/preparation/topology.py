@@ -7,7 +7,14 @@ import numpy as np
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.mesh import shapes, shells
 from vem_petsc.mesh.preparation.piece import Piece
-from vem_petsc.mesh.rows import keep_values, match_rows, standard_loops, take_rows
+from vem_petsc.mesh.rows import (
+    keep_values,
+    match_rows,
+    row_means,
+    rows_at,
+    standard_loops,
+    take_rows,
+)
 from vem_petsc.mesh.shells import Shells
 
 _SHELL_FAULTS = {
@@ -73,7 +80,7 @@ def polyhedron_topology(
 ) -> Topology:
     """`signs` and `faults` are those of `orient_shells`."""
     assert piece.cell_faces is not None
-    for face in np.flatnonzero(faces.faults)[:1]:
+    for face in np.setdiff1d(np.flatnonzero(faces.faults), _twisted(piece, faces))[:1]:
         crossed = faces.faults[face] == shapes.CROSSED
         fault = _CROSSES if crossed else _HAS_NO_AREA + "Correct the face."
         points = piece.vertex_ids[piece.loops.row(face)].tolist()
@@ -84,6 +91,25 @@ def polyhedron_topology(
     measures, seen = _measured(piece, outline, faces.normals)
     signs *= np.repeat(np.sign(measures).astype(np.int8), piece.cell_faces.sizes())
     return Topology(piece, outline, np.abs(measures), seen, faces.warps)
+
+
+def _twisted(piece: Piece, faces: shapes.Shapes) -> Array:
+    """The quadrilaterals that look crossed along their normal, but are seen whole from their cells.
+
+    The narrow sides of a thin cell may be warped by more than their width.
+    """
+    assert piece.cell_faces is not None
+    suspects = np.flatnonzero((faces.faults == shapes.CROSSED) & (faces.warps > 0))
+    suspects = suspects[piece.loops.sizes()[suspects] == 4]
+    if len(suspects) == 0:
+        return suspects
+    uses = np.flatnonzero(np.isin(piece.cell_faces.values, suspects))
+    cells = take_rows(piece.cell_faces, rows_at(piece.cell_faces, uses))
+    centres = row_means(cells, row_means(piece.loops, piece.points))
+    used = piece.cell_faces.values[uses]
+    arms = piece.points[take_rows(piece.loops, used).values.reshape(-1, 4)] - centres[:, None]
+    cones = np.einsum("ijk,ik->ij", np.cross(arms, np.roll(arms, -1, axis=1)), arms.mean(axis=1))
+    return np.setdiff1d(suspects, used[np.abs(np.sign(cones).sum(axis=1)) < 4])
 
 
 def _measured(piece: Piece, outline: Shells, normals: Array) -> tuple[Array, Array]:

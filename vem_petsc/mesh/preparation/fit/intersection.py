@@ -129,10 +129,17 @@ def _below_both(e: tuple[float, ...], f: tuple[float, ...]) -> float:
 
 
 def refuse_crossed_cells(topology: Topology) -> None:
-    """Raise if a polyhedron's faces, all plane by now, pass through one another."""
+    for cell in crossed_cells(topology)[:1]:
+        raise topology.piece.error(
+            cell, "intersects itself: one of its faces passes through another. Correct its points."
+        )
+
+
+def crossed_cells(topology: Topology) -> Array:
+    """The polyhedra whose faces, all plane by now, pass through one another."""
     piece, suspects = topology.piece, np.flatnonzero(~topology.plainly_sound)
     if len(suspects) == 0:
-        return
+        return suspects
     cell_faces = take_rows(topology.shells.cell_facets, suspects)
     loops = take_rows(piece.loops, renumber(cell_faces.values, piece.loops.num_rows()))
     lower, upper = loop_boxes(piece.points, loops)
@@ -143,10 +150,7 @@ def refuse_crossed_cells(topology: Topology) -> None:
     for_ranges(
         lambda a, b: _cells_cross(faces, lower, upper, cell_faces, a, b, crossed), len(crossed)
     )
-    for cell in suspects[crossed | (topology.measures[suspects] <= 0)][:1]:
-        raise piece.error(
-            cell, "intersects itself: one of its faces passes through another. Correct its points."
-        )
+    return suspects[crossed | (topology.measures[suspects] <= 0)]
 
 
 @kernel
