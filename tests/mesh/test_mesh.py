@@ -206,6 +206,23 @@ def test_a_name_for_both_cells_and_facets_keeps_both():
     assert mesh.regions == {"wall": (1, 2), "wall_facets_2": (2, 1)}
 
 
+def test_a_number_in_place_of_a_name_is_the_tag():
+    regions = {"both": {0, 1}, 2.0: [0], np.int64(1): [1]}
+    mesh = Mesh(*boxes(((0, 0), (1, 1)), ((1, 0), (4, 1))), cell_regions=regions)
+    assert mesh.regions == {"both": (3, 2), "cells_2": (2, 2), "cells_1": (1, 2)}
+    assert [vem.assemble(1 * mesh.dx(tag)) for tag in (1, 2, 3)] == pytest.approx([3, 1, 4])
+
+
+def test_masked_corners_are_padding_and_masked_data_is_no_number():
+    cells = np.ma.masked_equal([[0, 1, 2, 3], [3, 2, 4, -1]], -1)
+    data = np.ma.masked_equal([5, -999], -999)
+    mesh = Mesh([(0, 0), (2, 0), (2, 1), (0, 1), (1, 2)], cells, cell_data={"k": data})
+    assert verify(mesh) == 3
+    for field in mesh.cell_field("k"), mesh.cell_field(data):
+        values = field.values[np.argsort(mesh.part.cell_ids)]
+        assert np.array_equal(values, [5, np.nan], equal_nan=True)
+
+
 def test_the_report_names_the_worst_cell_prints_and_converts_to_json():
     mesh = Mesh(*boxes(((0, 0), (4, 3)), ((4, 0), (4.5, 3))), cell_regions={"rim": [1]})
     report = json.loads(json.dumps(dict(mesh.check())))

@@ -139,6 +139,7 @@ def test_the_size_may_vanish_at_a_corner():
         ({"n": 0}, "n is 0"),
         ({"n": 2.5}, "n is 2.5"),
         ({"n": "ten"}, "n is 'ten'"),
+        ({"n": 10**400}, "n is 1000"),
         ({"n": 10**12}, "at most"),
         ({"n": np.zeros((2, 9))}, r"shape \(2, 9\)"),
         ({"n": [[0.5, np.nan]]}, r"n\[0\]\[1\] is nan"),

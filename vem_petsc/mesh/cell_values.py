@@ -6,24 +6,33 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import FormError
+from vem_petsc.mesh.arguments import real_numbers
 from vem_petsc.mesh.part import MeshPart
 
 
 def cell_values(part: MeshPart, count: int, name_or_array: Any) -> Array:
     """A scalar, vector or matrix for each of this rank's cells, out of `count` on all ranks."""
-    named = isinstance(name_or_array, str)
-    name = name_or_array if named else "cell_field"
-    if named and name not in part.cell_data:
-        known = ", ".join(map(repr, part.cell_data)) or "none"
-        raise FormError(f"The mesh has no cell data {name!r}. It has: {known}.")
-    values = np.asarray(part.cell_data[name] if named else name_or_array)
-    if values.dtype.kind not in "biuf":
-        raise FormError(f"A cell field holds real numbers, but {name} has {values.dtype}.")
-    if not named and values.shape[:1] != (count,):
+    if isinstance(name_or_array, str):
+        if name_or_array not in part.cell_data:
+            known = ", ".join(map(repr, part.cell_data)) or "none"
+            raise FormError(f"The mesh has no cell data {name_or_array!r}. It has: {known}.")
+        values = part.cell_data[name_or_array]
+    else:
+        values = _rows(name_or_array, count)[part.cell_ids]
+    return _as_tensors(values.astype(np.float64), part.dim)
+
+
+def _rows(given: Any, count: int) -> Array:
+    if (values := real_numbers(given)) is None:
+        raise FormError(
+            f"A cell field holds real numbers, and this {type(given).__name__} is no array of "
+            "them. Give a name of cell data, or a number, vector or matrix for each cell."
+        )
+    if values.shape[:1] != (count,):
         raise FormError(
             f"The array has shape {values.shape}, but needs a row for each of {count} cells."
         )
-    return _as_tensors(np.array(values if named else values[part.cell_ids], np.float64), part.dim)
+    return values
 
 
 def _as_tensors(values: Array, dim: int) -> Array:

@@ -6,6 +6,9 @@ import functools
 from collections.abc import Mapping
 from typing import Any, cast
 
+import numpy as np
+
+from vem_petsc.errors import MeshError
 from vem_petsc.mesh.arguments import data_from_arguments
 from vem_petsc.mesh.cell_values import cell_values
 from vem_petsc.mesh.data import MeshData
@@ -23,8 +26,9 @@ class Mesh:
     `points` has shape (n, 2) or (n, 3). In 2D a cell is a loop of point indices; in 3D it is a list
     of faces, each such a loop, or a row of 4 or 8 corners in VTK's order. Loops may run either way.
     `cell_regions` maps names to cell numbers or masks, `facet_regions` names to lists of edges or
-    faces, and `cell_data` names to arrays with a row for each cell. `merge_points` joins points
-    that are at one place. Under mpirun the arguments of rank 0 are used.
+    faces, and `cell_data` names to arrays with a row for each cell. A whole number in place of a
+    region's name is its tag. `merge_points` joins points that are at one place. Under mpirun the
+    arguments of rank 0 are used.
 
     >>> Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2], [0, 2, 3]])
     <Mesh: 2 polygons, 4 vertices>
@@ -35,12 +39,12 @@ class Mesh:
         points: Any,
         cells: Any,
         *,
-        cell_regions: Mapping[str, Any] | None = None,
-        facet_regions: Mapping[str, Any] | None = None,
+        cell_regions: Mapping[Any, Any] | None = None,
+        facet_regions: Mapping[Any, Any] | None = None,
         cell_data: Mapping[str, Any] | None = None,
         merge_points: bool = False,
     ) -> None:
-        extras = cell_regions or {}, facet_regions or {}, cell_data or {}
+        extras = cell_regions, facet_regions, cell_data
         holder = [world().on_root(lambda: data_from_arguments(points, cells, *extras))]
         self._build(holder, merge_points)
 
@@ -48,7 +52,13 @@ class Mesh:
         self, holder: list[MeshData | None], merge_points: bool, keep_order: bool = False
     ) -> None:
         self.comm = world()
-        self._built = built = build(self.comm, holder, merge_points, keep_order)
+        merge_points = self.comm.bcast(merge_points)
+        if not isinstance(merge_points, bool | np.bool_):
+            raise MeshError(
+                f"merge_points is {merge_points!r}. Give True or False: the tolerance follows from "
+                "the sizes of the cells."
+            )
+        self._built = built = build(self.comm, holder, bool(merge_points), keep_order)
         self.part = built.part
         self.source = built.source
         self.num_vertices: int = built.num_vertices

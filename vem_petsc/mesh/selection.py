@@ -1,10 +1,11 @@
 """Which cells or boundary facets a `where` argument means."""
 
-from collections.abc import Callable
+from collections.abc import Callable, KeysView
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+import ufl
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import FormError
@@ -60,10 +61,19 @@ def select_facets(part: MeshPart, comm: Communicator, where: Any, inner: bool = 
 def _items(where: Any) -> list[Any]:
     if isinstance(where, Region):
         return [where]
-    items = list(where) if isinstance(where, list | tuple | set | range | np.ndarray) else [where]
+    if isinstance(where, np.ndarray):
+        where = where.tolist()
+    items = list(where) if isinstance(where, list | tuple | set | range | KeysView) else [where]
     if not items:
         raise FormError("The list of regions is empty. Give at least one name, tag or predicate.")
-    return items
+    for item in items:
+        if isinstance(item, ufl.core.expr.Expr):
+            raise FormError(
+                f"{item} is a UFL expression, and no region. Give a predicate such as "
+                "`lambda x: x[0] < 0.5`, or use ufl.conditional in the integrand."
+            )
+    # NumPy would compare one of its numbers with each entry of a Region.
+    return [item.item() if isinstance(item, np.generic) else item for item in items]
 
 
 def _region_names(part: MeshPart, item: Any, dim: int) -> list[str]:

@@ -56,14 +56,14 @@ def check_cell_count(count: int, cause: str) -> None:
 def real_array(value: Any, name: str, expected: str) -> Array:
     """An array of finite numbers. `expected` says what the user should have given."""
     try:
-        if np.iscomplexobj(value) or np.asarray(value).dtype.kind in "bSU":
+        if value is None or np.iscomplexobj(value) or np.asarray(value).dtype.kind in "bSU":
             raise TypeError
         array = np.array(value, dtype=np.float64, order="C")
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise MeshError(f"{name} is {shown(value)}. Give {expected}.") from None
     if not np.isfinite(array).all():
         place = "".join(f"[{i}]" for i in np.argwhere(~np.isfinite(array))[0])
-        bad = array[~np.isfinite(array)][0] if value is not None else None
+        bad = array[~np.isfinite(array)][0]
         raise MeshError(f"{name}{place} is {bad}. Give {expected}, all finite.")
     return array
 

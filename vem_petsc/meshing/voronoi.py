@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import ufl
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.errors import MeshError
@@ -114,7 +115,7 @@ def _domain(domain: Any, dim: int | None) -> tuple[Array, Polygon | None]:
 
 
 def _check_size(size: Any, has_effect: bool) -> None:
-    if size is not None and not callable(size):
+    if size is not None and (not callable(size) or isinstance(size, ufl.core.expr.Expr)):
         raise MeshError(
             f"size is {arguments.shown(size)}. Give a function such as `lambda x: 0.1 + x[0]`. "
             "It sets the proportions of the cells, and n sets their number."

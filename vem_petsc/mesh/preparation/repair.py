@@ -76,6 +76,8 @@ def topology_or_edit(comm: Communicator, piece: Piece) -> Topology | Edit:
     """The topology of a tidied piece, or a repair that some of its cells need first."""
     polygons = shapes.polygon_shapes(piece.points, piece.loops)
     collapsed = np.flatnonzero(polygons.faults == shapes.ZERO_EDGE)
+    # A loop of one vertex has no two ends to join.
+    collapsed = collapsed[piece.loops.sizes()[collapsed] > 1]
     if comm.any(len(collapsed)):
         return _without_zero_edges(comm, piece, collapsed)
     if piece.cell_faces is None:
@@ -128,6 +130,6 @@ def _inspect(boundary: Boundary, merge_points: bool, notes: Notes) -> Edit | Not
             f"{boundary.source}: {len(copies)} coincident point{'s' * (len(copies) > 1)}, at the "
             f"same place as an earlier one; the first is at {place(boundary.points[copies[0]])}. "
             "The cells are not joined there, as along a crack. If that is not meant, use "
-            "read_mesh(..., merge_points=True)."
+            "merge_points=True."
         )
     return notes
