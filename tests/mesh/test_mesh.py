@@ -139,6 +139,15 @@ def test_a_perturbed_grid_stays_sound_when_it_is_flattened(seed, scale):
     assert verify(mesh) == pytest.approx(27 * np.prod(scale), rel=1e-12)
 
 
+@pytest.mark.parametrize("thickness", [1e-2, 1e-4])
+def test_a_side_that_zigzags_from_layer_to_layer_is_no_overlap(thickness):
+    points, cells = grid(3, 3, 3)
+    points[:, :2] += np.random.default_rng(0).uniform(-0.15, 0.15, (len(points), 2))
+    expected = thickness * verify(Mesh(points, cells))
+    # The diagonals may differ, which moves the sides a little.
+    assert verify(Mesh(points * [1, 1, thickness], cells)) == pytest.approx(expected, rel=0.02)
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("thickness", [1e-2, 1e-4])
 def test_layers_may_be_thinner_than_their_faces_are_warped(thickness, seed):

@@ -55,6 +55,16 @@ def test_hanging_nodes_on_a_warped_face_are_inserted():
     assert (verify(mesh), mesh.check().boundary_measure) == pytest.approx((16, 40))
 
 
+@pytest.mark.parametrize("thickness", [1, 0.01])
+@pytest.mark.parametrize("twist", [0.1, 0.5, 1.5])
+def test_a_face_warped_by_more_than_its_cell_is_thick_is_no_false_boundary(twist, thickness):
+    large, small = large_and_small(3)
+    points, cells = boxes(*large, *small)
+    points[:, 0] += twist * points[:, 1] * points[:, 2]
+    mesh = Mesh(points * [1, 1, thickness], cells)
+    assert (mesh.check().replaced_faces, mesh.check().hanging_nodes) == (1, 4)
+
+
 def test_a_square_face_against_two_triangles_is_replaced():
     points, cells = grid(2, 1, 1)
     a, b, c, d = cells[1].pop(4)

@@ -58,6 +58,12 @@ def test_a_grid_falls_into_equal_blocks(dim):
     assert np.ptp(cell_points(coarse), axis=1) == pytest.approx(1 / 3)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_two_sides_of_a_film_are_not_taken_to_touch(seed):
+    film = vem.grid_mesh((4, 4, 4), "tetrahedron", 0.3, ((0, 0, 0), (1, 1, 1e-5)), seed)
+    assert measures(vem.agglomerate(film, 7)) == pytest.approx(measures(film), rel=1e-9, abs=0)
+
+
 @pytest.mark.parametrize("dim", [2, 3])
 def test_no_cell_surrounds_an_inclusion(dim):
     fine = with_regions(vem.grid_mesh((5,) * dim), {"core": lambda x: (abs(x - 0.5) < 0.1).all(0)})

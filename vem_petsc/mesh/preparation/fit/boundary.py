@@ -29,7 +29,8 @@ class Boundary:
     warps: Array
     cell_ids: Array
     cell_labels: Array
-    cell_measures: Array
+    thicknesses: Array
+    """Of each facet's cell, across the facet."""
 
     @cached_property
     def _vector_areas(self) -> Array:
@@ -51,11 +52,6 @@ class Boundary:
     @cached_property
     def boxes(self) -> tuple[Array, Array]:
         return loop_boxes(self.points, self.loops)
-
-    @cached_property
-    def thicknesses(self) -> Array:
-        """Of each facet's cell, across the facet."""
-        return self.cell_measures / self.measures
 
     @cached_property
     def slack(self) -> Array:
@@ -95,6 +91,25 @@ class Boundary:
         return f"cells {first} and {second}, near {place(self.centres[smaller])},"
 
 
+def _thicknesses(topology: Topology, chosen: Array, cells: Array) -> Array:
+    """Each cell's measure over that of its shadow along the normal n of its chosen facet.
+
+    The shadow is at least the facet, and at least Σ_F |F| (n · n_F)² / 2. That is far more in a
+    thin cell with many small facets.
+    """
+    points, (facets, cell_facets, _) = topology.piece.points, topology.shells
+    distinct, rows = np.unique(cells, return_inverse=True)
+    sides = take_rows(cell_facets, distinct)
+    vectors = facet_normals(points, take_rows(facets, sides.values))
+    units, starts = vectors / lengths(vectors)[:, None], sides.offsets[:-1]
+    moments = np.stack([np.add.reduceat(vectors * u[:, None], starts) for u in units.T], 1)[rows]
+    own = facet_normals(points, take_rows(facets, chosen))
+    measures = lengths(own)
+    normals = own / measures[:, None]
+    shadows = np.einsum("ij,ijk,ik->i", normals, moments, normals) / 2
+    return topology.measures[cells] / np.maximum(measures, shadows)
+
+
 def collect_boundary(comm: Communicator, topology: Topology, uses: Array) -> Boundary:
     """The facets at these positions of `cell_facets`, from all ranks. Empty but on rank 0."""
     piece, (facets, cell_facets, signs) = topology.piece, topology.shells
@@ -110,7 +125,11 @@ def collect_boundary(comm: Communicator, topology: Topology, uses: Array) -> Bou
         loops._replace(values=point_router.reply(indices(new))[loops.values])
     )
     order = np.argsort(router.send(piece.cell_ids[cells]), kind="stable")
-    of_cells = piece.cell_ids[cells], piece.cell_labels[cells], topology.measures[cells]
+    of_cells = (
+        piece.cell_ids[cells],
+        piece.cell_labels[cells],
+        _thicknesses(topology, chosen, cells),
+    )
     return Boundary(
         piece.source,
         point_router.send(piece.points[used])[kept],

@@ -15,6 +15,9 @@ OVERLAP_FIX = (
     "(in Gmsh, BooleanFragments)."
 )
 
+# Facets of about one size that share a corner and its edges may be the two sides of a thin wedge.
+_LARGEST_PART = 0.75
+
 
 def facing_pairs(boundary: Boundary) -> tuple[Array, Array]:
     """The pairs of facets that touch face to face, and those whose cells overlap.
@@ -77,9 +80,33 @@ def _touch(boundary: Boundary, pairs: Array) -> Array:
     pairs = pairs[touching]
     lowest, highest = _heights(boundary, pairs)
     reach = THIN_CELL_SHARE * boundary.thicknesses[pairs].min(axis=1)
+    reach[_is_corner_part(boundary, pairs)] = np.inf
     reach = np.minimum(reach, boundary.slack[pairs].max(axis=1))
     touching[touching] = np.maximum(-lowest, highest) <= reach
     return touching
+
+
+def _is_corner_part(boundary: Boundary, pairs: Array) -> Array:
+    """Whether the second facet starts at a corner of a warped first one, along both its edges.
+
+    It is then on that face, however far the warping takes it from the mean plane.
+    """
+    large, small = boundary.measures[pairs].T
+    warped = np.flatnonzero((boundary.warps[pairs[:, 0]] > 0) & (small < _LARGEST_PART * large))
+    found = np.zeros(len(pairs), bool)
+    if len(warped) == 0:
+        return found
+    loops, points = boundary.loops, boundary.points
+    which, first, second = corner_pairs(loops, pairs[warped])
+    shared = loops.values[first] == loops.values[second]
+    after = loops.next_positions()
+    ends = loops.values[np.column_stack([np.argsort(after), after])]
+    arms = points[ends[np.stack([first[shared], second[shared]])]]
+    arms -= points[loops.values[first[shared]]][:, None]
+    arms /= np.linalg.norm(arms, axis=-1, keepdims=True)
+    along = np.linalg.norm(arms[0, :, :, None] - arms[1, :, None], axis=-1) <= TOUCHING
+    found[warped[which[shared][along.any(axis=2).all(axis=1)]]] = True
+    return found
 
 
 def _cross(boundary: Boundary, pairs: Array) -> Array:
