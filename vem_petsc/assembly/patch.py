@@ -4,6 +4,8 @@ A term's coefficient is integrated against monomials only. Those few numbers bec
 polynomial basis, which the projectors then expand to the DoFs.
 """
 
+import functools
+import itertools
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,31 @@ from vem_petsc.element.monomials import count, monomials
 from vem_petsc.element.quadrature import integrate
 from vem_petsc.forms.calculus import separate
 from vem_petsc.forms.graph import ONE, Node
-from vem_petsc.forms.integrals import TRIAL, Integral
+from vem_petsc.forms.integrals import TRIAL, Integral, Slots
 from vem_petsc.space.sampling import PolytopeSampler, slot_rows
+
+
+@functools.cache
+def _arrangement(
+    dim: int, degree: int, terms: tuple[tuple[Slots, int], ...]
+) -> tuple[Array, Array, bool]:
+    """`local.Moments` but for the integrals, given the column at which those of each term start.
+
+    Column 0 has zeros. There is a band for each slot of the test function, up to the last in use.
+    """
+    rows = [
+        slot_rows(dim, degree, slot)
+        for slot in range(1 + max((max(slots) for slots, _ in terms), default=0))
+    ]
+    places = np.zeros((rows[-1].stop,) * 2, np.int64)
+    for (test, trial), start in terms:
+        block = places[rows[test], rows[trial]]
+        block[:] = start + monomials(dim, 2 * degree).product[: len(block), : block.shape[1]]
+    bands = []
+    for own in rows:
+        used = [*np.flatnonzero(places[own].any(axis=0)), own.start, own.stop - 1]
+        bands.append((own.start, own.stop, min(used), max(used) + 1))
+    return places, np.array(bands, np.int64), np.array_equal(places, places.T)
 
 
 class Patch(PolytopeSampler):
@@ -40,13 +65,15 @@ class Patch(PolytopeSampler):
 
     def matrices(self) -> Array:
         elements, k, size = self.elements(self.space), self.space.degree, len(self.which)
-        moments = np.zeros((size, elements.num_rows, elements.num_rows))
-        product = monomials(self.dim, 2 * k).product
-        for slots, node in sorted(self.integral.terms.items(), key=lambda term: -term[0].count(0)):
-            rows, columns = (slot_rows(self.dim, k, slot) for slot in slots)
-            products = product[: rows.stop - rows.start, : columns.stop - columns.start]
-            integrals = self._moments(node, 2 * k - 2 + slots.count(0))
-            moments[:, rows, columns] = integrals.take(products, axis=1)
+        degrees: dict[Node, int] = {}
+        for slots, node in self.integral.terms.items():
+            degrees[node] = max(degrees.get(node, 0), 2 * k - 2 + slots.count(0))
+        # The highest degrees go first, since the integrals of the others are among theirs.
+        nodes = sorted(degrees, key=lambda node: -degrees[node])
+        columns = [np.zeros((size, 1)), *(self._moments(node, degrees[node]) for node in nodes)]
+        starts = dict(zip(nodes, itertools.accumulate(each.shape[1] for each in columns)))
+        terms = tuple((slots, starts[node]) for slots, node in self.integral.terms.items())
+        moments = local.Moments(np.hstack(columns), *_arrangement(self.dim, k, terms))
         weights, factors = np.zeros(0), np.zeros(size)
         if TRIAL in self.integral.weights:
             weights, factors = self.space.weights, self._average(self.integral.weights[TRIAL])

@@ -1,17 +1,23 @@
-"""Four numbers that a kernel works on at once.
+"""Eight numbers that a kernel works on at once: a piece of a row, or one number of eight cells.
 
 The compiler's own vectorised loops check for overlap and finish one number at a time, which on rows
 of ten or twenty costs more than the arithmetic. LLVM maps these to whatever the processor has.
+They take + - * / with each other and with numbers, and a number can stand wherever they do.
 """
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, register_model
+from numba.core.typing import templates
+from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
-WIDTH = 4
+from vem_petsc.arrays import Array
+
+WIDTH = 8
 
 Lanes = Any
 
@@ -23,6 +29,9 @@ class _LanesType(types.Type):
     def __init__(self) -> None:
         super().__init__("Lanes")
 
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if isinstance(other, types.Number) else None
+
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
@@ -33,16 +42,11 @@ class _LanesModel(models.PrimitiveModel):
 _LANES, _POINTER = _LanesType(), types.CPointer(types.float64)
 
 
-def _operation(signature: Any, build: Callable[..., Any]) -> Any:
-    """An intrinsic of two arguments, or of three."""
-    typed = signature, lambda target, builder, _, values: build(builder, *values)
-    if len(signature.args) == 2:
-        return intrinsic(lambda context, a, b: typed)
-    return intrinsic(lambda context, a, b, c: typed)
-
-
-def _address(builder: Any, pointer: Any, offset: Any) -> Any:
-    return builder.bitcast(builder.gep(pointer, [offset]), _VECTOR.as_pointer())
+def new_lanes(count: int) -> Array:
+    """Zeros for `lanes_at`, which needs them aligned."""
+    space = np.zeros((count + 1) * WIDTH)
+    start = -(space.ctypes.data // space.itemsize) % WIDTH
+    return space[start : start + count * WIDTH]
 
 
 def _repeat(builder: Any, value: Any) -> Any:
@@ -51,10 +55,41 @@ def _repeat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
 
 
-def _multiply_add(builder: Any, total: Any, a: Any, b: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64")
-    return builder.call(function, [a, b, total])
+@lower_cast(types.Number, _LanesType)
+def _from_number(target: Any, builder: Any, kind: Any, _: Any, value: Any) -> Any:
+    return _repeat(builder, target.cast(builder, value, kind, types.float64))
+
+
+def _define(operation: Any, instruction: str) -> None:
+    @templates.infer_global(operation)
+    class _Typing(templates.AbstractTemplate):
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            return _LANES(_LANES, _LANES) if _LANES in arguments else None
+
+    @lower_builtin(operation, _LanesType, _LanesType)
+    def _lowering(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*values, flags=["contract"])
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), _instruction)
+    _define(getattr(operator, f"i{_name}"), _instruction)
+
+
+def _operation(signature: Any, build: Callable[..., Any]) -> Any:
+    typed = signature, lambda target, builder, _, values: build(builder, *values)
+    typers = (lambda _, a: typed, lambda _, a, b: typed, lambda _, a, b, c: typed)
+    return intrinsic(typers[len(signature.args) - 1])
+
+
+def _address(builder: Any, pointer: Any, offset: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [offset]), _VECTOR.as_pointer())
+
+
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, values)
 
 
 def _from_lane(builder: Any, first: Any, before: Any, after: Any) -> Any:
@@ -66,30 +101,30 @@ def _store(builder: Any, pointer: Any, offset: Any, values: Any) -> None:
     builder.store(values, _address(builder, pointer, offset), align=8)
 
 
+def _lanes_into(context: Any, array: Any, offset: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = target.make_array(array)(target, builder, values[0]).data
+        return builder.gep(builder.bitcast(start, _VECTOR.as_pointer()), [values[1]])
+
+    return types.CPointer(_LANES)(array, types.intp), generate
+
+
+lanes_at: Any = intrinsic(_lanes_into)
+"""For an array of `new_lanes`, lanes_at(array, i)[j] is its numbers from (i + j) WIDTH on."""
+
 load = _operation(
     _LANES(_POINTER, types.intp),
     lambda builder, pointer, offset: builder.load(_address(builder, pointer, offset), align=8),
 )
-"""load(pointer, i) is pointer[i:i + 4]."""
+"""load(pointer, i) is pointer[i:i + WIDTH]."""
 
 store = _operation(types.void(_POINTER, types.intp, _LANES), _store)
 """store(pointer, i, lanes)"""
 
-repeat: Any = intrinsic(
-    lambda context, value: (
-        _LANES(types.float64),
-        lambda target, builder, _, values: _repeat(builder, values[0]),
-    )
-)
+repeat = _operation(_LANES(types.float64), _repeat)
 """repeat(x) has x in every lane."""
 
-plus_times = _operation(
-    _LANES(_LANES, types.float64, _LANES),
-    lambda builder, total, factor, values: _multiply_add(
-        builder, total, _repeat(builder, factor), values
-    ),
-)
-"""plus_times(total, x, lanes) is total + x lanes."""
+square_root = _operation(_LANES(_LANES), lambda builder, lanes: _call(builder, "sqrt", lanes))
 
 from_lane = _operation(_LANES(types.intp, _LANES, _LANES), _from_lane)
 """from_lane(i, before, after) is `before` up to lane i, and `after` from there."""

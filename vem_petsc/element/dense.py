@@ -1,15 +1,22 @@
 """Small dense matrices, stored by rows behind pointers. At these sizes BLAS calls cost more."""
 
-import math
+from vem_petsc.compiled import Pointer, at, summing
+from vem_petsc.compiled.lanes import WIDTH, from_lane, load, repeat, store
 
-from vem_petsc.compiled import Pointer, at, inlined, subroutine, summing
-from vem_petsc.compiled.lanes import WIDTH, Lanes, from_lane, load, plus_times, repeat, store
+# This many rows of a product, `WIDTH` long, stay in registers.
+_ROWS = 4
 
 
 @summing
 def clear(values: Pointer, n: int) -> None:
     for i in range(n):
         values[i] = 0.0
+
+
+@summing
+def copy(out: Pointer, values: Pointer, n: int) -> None:
+    for i in range(n):
+        out[i] = values[i]
 
 
 @summing
@@ -28,125 +35,60 @@ def add(out: Pointer, factor: float, values: Pointer, n: int) -> None:
 
 
 @summing
-def scale(values: Pointer, factor: float, n: int) -> None:
-    for i in range(n):
-        values[i] *= factor
-
-
-@inlined
-def _update(row: Pointer, column: int, n: int, own: float, share: float, sums: Lanes) -> None:
-    """row ← own row + share sums, from this column. At the end the lanes were moved back."""
-    start = min(column, n - WIDTH)
-    old = load(row, start)
-    new = plus_times(plus_times(repeat(0.0), own, old), share, sums)
-    store(row, start, from_lane(column - start, old, new))
-
-
-@summing
-def combine(
-    out: Pointer,
-    own: float,
-    share: float,
-    factors: Pointer,
-    step: int,
-    rows: Pointer,
-    count: int,
-    n: int,
-) -> None:
-    """out ← own out + share Σ_p factors[p step] rows[p, :], for `rows` of shape (count, n)."""
+def add_rows(out: Pointer, factors: Pointer, rows: Pointer, count: int, n: int) -> None:
+    """out += Σ_p factors[p] rows[p, :], for `rows` of shape (count, n)."""
     if n < WIDTH:
         for j in range(n):
-            total = 0.0
+            total = out[j]
             for p in range(count):
-                total += factors[p * step] * rows[p * n + j]
-            out[j] = own * out[j] + share * total
+                total += factors[p] * rows[p * n + j]
+            out[j] = total
         return
-    for j in range(0, n, 2 * WIDTH):
-        left, right = min(j, n - WIDTH), min(j + WIDTH, n - WIDTH)
-        first = second = repeat(0.0)
+    for j in range(0, n, WIDTH):
+        start = min(j, n - WIDTH)
+        old = new = load(out, start)
         for p in range(count):
-            first = plus_times(first, factors[p * step], load(rows, p * n + left))
-            second = plus_times(second, factors[p * step], load(rows, p * n + right))
-        _update(out, j, n, own, share, first)
-        if j + WIDTH < n:
-            _update(out, j + WIDTH, n, own, share, second)
+            new += factors[p] * load(rows, p * n + start)
+        store(out, start, from_lane(j - start, old, new))
 
 
-@inlined
-def add_rows(out: Pointer, factors: Pointer, step: int, rows: Pointer, count: int, n: int) -> None:
-    """out += Σ_p factors[p step] rows[p, :]"""
-    combine(out, 1.0, 1.0, factors, step, rows, count, n)
+def slack(n: int) -> int:
+    """How far `multiply` reads and writes beyond matrices with rows of this length."""
+    return _ROWS * n + WIDTH
 
 
 @summing
 def multiply(
-    out: Pointer, a: Pointer, steps: tuple[int, int], b: Pointer, shape: tuple[int, int, int]
+    out: Pointer,
+    a: Pointer,
+    steps: tuple[int, int],
+    b: Pointer,
+    shape: tuple[int, int, int],
+    lower: bool,
 ) -> None:
-    """out += a b, where a[i, p] is at i steps[0] + p steps[1]; `shape` is (rows, inner, columns).
+    """out = a b, where a[i, p] is at i steps[0] + p steps[1]; `shape` is (rows, inner, columns).
 
-    Four rows by eight columns of the product stay in registers.
+    With `lower`, the blocks above the diagonal are left to `mirror`. All arrays need `slack`: blocks
+    are always whole, and in an order such that what spills over the end of a row is overwritten.
     """
     rows, count, n = shape
-    whole = rows - rows % 4 if n >= WIDTH else 0
-    for i in range(0, whole, 4):
-        for j in range(0, n, 2 * WIDTH):
-            left, right = min(j, n - WIDTH), min(j + WIDTH, n - WIDTH)
-            l0 = l1 = l2 = l3 = r0 = r1 = r2 = r3 = repeat(0.0)
+    for j in range((n - 1) // WIDTH * WIDTH, -1, -WIDTH):
+        for i in range(j if lower else 0, rows, _ROWS):
+            first = second = third = fourth = repeat(0.0)
             for p in range(count):
-                column, x, y = (
-                    at(a, i * steps[0] + p * steps[1]),
-                    load(b, p * n + left),
-                    load(b, p * n + right),
-                )
-                a0, a1, a2, a3 = (
-                    column[0],
-                    column[steps[0]],
-                    column[2 * steps[0]],
-                    column[3 * steps[0]],
-                )
-                l0, r0 = plus_times(l0, a0, x), plus_times(r0, a0, y)
-                l1, r1 = plus_times(l1, a1, x), plus_times(r1, a1, y)
-                l2, r2 = plus_times(l2, a2, x), plus_times(r2, a2, y)
-                l3, r3 = plus_times(l3, a3, x), plus_times(r3, a3, y)
-            _add_to_four_rows(at(out, i * n), j, n, l0, l1, l2, l3)
-            if j + WIDTH < n:
-                _add_to_four_rows(at(out, i * n), j + WIDTH, n, r0, r1, r2, r3)
-    for i in range(whole, rows):
-        add_rows(at(out, i * n), at(a, i * steps[0]), steps[1], b, count, n)
-
-
-@inlined
-def _add_to_four_rows(
-    out: Pointer, column: int, n: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes
-) -> None:
-    _update(out, column, n, 1.0, 1.0, a)
-    _update(at(out, n), column, n, 1.0, 1.0, b)
-    _update(at(out, 2 * n), column, n, 1.0, 1.0, c)
-    _update(at(out, 3 * n), column, n, 1.0, 1.0, d)
+                column, row = at(a, i * steps[0] + p * steps[1]), load(b, p * n + j)
+                first += column[0] * row
+                second += column[steps[0]] * row
+                third += column[2 * steps[0]] * row
+                fourth += column[3 * steps[0]] * row
+            store(out, i * n + j, first)
+            store(out, (i + 1) * n + j, second)
+            store(out, (i + 2) * n + j, third)
+            store(out, (i + 3) * n + j, fourth)
 
 
 @summing
-def factorize(a: Pointer, size: int, columns: int) -> None:
-    """Overwrite the first columns of `a` with those of L, where L Lᵀ = a. NaN if there is none."""
-    for j in range(columns):
-        pivot = 0.0
-        for i in range(j, size):
-            rest = a[i * size + j]
-            for p in range(j):
-                rest -= a[i * size + p] * a[j * size + p]
-            if i == j:
-                pivot = 1 / math.sqrt(rest)
-            a[i * size + j] = rest * pivot
-
-
-@subroutine
-def solve(factor: Pointer, width: int, rows: Pointer, size: int, n: int) -> None:
-    """rows ← (L Lᵀ)⁻¹ rows, where L is the leading size × size block of a factor `width` wide."""
-    for i in range(size):
-        pivot = 1 / factor[i * width + i]
-        combine(at(rows, i * n), pivot, -pivot, at(factor, i * width), 1, rows, i, n)
-    for i in range(size - 1, -1, -1):
-        pivot, below = 1 / factor[i * width + i], at(factor, (i + 1) * width + i)
-        combine(
-            at(rows, i * n), pivot, -pivot, below, width, at(rows, (i + 1) * n), size - 1 - i, n
-        )
+def mirror(matrix: Pointer, n: int) -> None:
+    for i in range(n):
+        for j in range((i // WIDTH + 1) * WIDTH, n):
+            matrix[i * n + j] = matrix[j * n + i]

@@ -5,11 +5,13 @@ monomials, the stabilisation is S = (I - D P)ᵀ diag(weights) (I - D P). Local 
 of the elements `which` follow each other in one flat array.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.compiled import Pointer, at, inlined, kernel
-from vem_petsc.element.dense import add, add_rows, clear, inner, multiply
+from vem_petsc.element.dense import add, add_rows, copy, inner, mirror, multiply, slack
 from vem_petsc.element.elements import Elements
 
 
@@ -59,7 +61,7 @@ def _expand(elements: Elements, which: Array, moments: Array, out: Array) -> Non
     vector, rows = at(out, 0), elements.num_rows
     for place in range(len(which)):
         n, _, projectors, _ = _tables(elements, which[place])
-        add_rows(vector, at(moments, place * rows), 1, projectors, rows, n)
+        add_rows(vector, at(moments, place * rows), projectors, rows, n)
         vector = at(vector, n)
 
 
@@ -90,60 +92,90 @@ def _stabilize(
             vector[j] = values[dofs[j]]
         for a in range(rows):
             coefficients[a] = -inner(at(projectors, a * n), vector, n)
-        add_rows(vector, coefficients, 1, basis_dofs, rows, n)
+        add_rows(vector, coefficients, basis_dofs, rows, n)
         for j in range(n):
             vector[j] *= factors[place] * own_weights[j]
         for a in range(rows):
             coefficients[a] = -inner(at(basis_dofs, a * n), vector, n)
-        add_rows(vector, coefficients, 1, projectors, rows, n)
+        add_rows(vector, coefficients, projectors, rows, n)
         vector = at(vector, n)
 
 
+class Moments(NamedTuple):
+    """For each element a matrix M on the rows of E, with M[a, b] = integrals[element, places[a, b]]."""
+
+    integrals: Array
+    places: Array
+    bands: Array
+    """Rows of (first row, last row + 1, first column, last column + 1), which cover what is not 0."""
+    is_symmetric: bool
+
+
 def expand_matrices(
-    elements: Elements, which: Array, moments: Array, weights: Array, factors: Array
+    elements: Elements, which: Array, moments: Moments, weights: Array, factors: Array
 ) -> Array:
-    """The local matrices Eᵀ moments E + factor S. This overwrites `moments`.
+    """The local matrices Eᵀ M E + factor S.
 
     S is not formed: it is diag(weights) plus terms of low rank that join those of E.
     """
     counts = dof_counts(elements, which)
-    matrices = np.empty(np.dot(counts, counts))
-    scratch = np.empty((3, elements.num_rows * max(elements.num_rows, counts.max(initial=0))))
+    total, longest = np.dot(counts, counts), max(elements.num_rows, counts.max(initial=0))
+    matrices = np.empty(total + slack(longest))
+    scratch = np.zeros((5, (elements.num_rows + elements.num_values) * longest + slack(longest)))
     _expand_matrices(elements, which, moments, weights, factors, scratch, matrices)
-    return matrices
+    return matrices[:total]
 
 
 @kernel
 def _expand_matrices(
     elements: Elements,
     which: Array,
-    moments: Array,
+    moments: Moments,
     weights: Array,
     factors: Array,
     scratch: Array,
     out: Array,
 ) -> None:
-    matrix, rows, values = at(out, 0), elements.num_rows, elements.num_values
-    right, weighted, columns = at(scratch[0], 0), at(scratch[1], 0), at(scratch[2], 0)
+    """With W = diag(factor weights), the matrix is W + leftᵀ right.
+
+    `left` is E over -Dᵀ W. `right` is M E, plus Dᵀ W D P - Dᵀ W in its first rows, over P.
+    """
+    matrix, values = at(out, 0), elements.num_values
+    left, right, small = at(scratch[0], 0), at(scratch[1], 0), at(scratch[2], 0)
+    transposed, product = at(scratch[3], 0), at(scratch[4], 0)
+    used = len(moments.places)
     for place in range(len(which)):
         n, _, projectors, basis_dofs = _tables(elements, which[place])
-        small, factor = at(moments, place * rows * rows), factors[place]
-        clear(matrix, n * n)
-        clear(right, rows * n)
+        factor, own_weights = factors[place], at(weights, elements.dofs.offsets[which[place]])
+        integrals, weighted = at(moments.integrals[place], 0), at(left, used * n)
+        copy(left, projectors, used * n)
         if factor != 0:
-            own_weights = at(weights, elements.dofs.offsets[which[place]])
-            for j in range(n):
-                weight = matrix[j * n + j] = factor * own_weights[j]
-                for a in range(values):
-                    right[a * n + j] = columns[j * values + a] = -weight * basis_dofs[a * n + j]
-            multiply(matrix, columns, (values, 1), projectors, (n, values, n))
-            clear(weighted, values * values)
-            multiply(weighted, basis_dofs, (n, 1), columns, (values, n, values))
             for a in range(values):
-                for b in range(values):
-                    small[a * rows + b] -= weighted[a * values + b]
-        multiply(right, small, (rows, 1), projectors, (rows, rows, n))
-        multiply(matrix, projectors, (1, n), right, (n, rows, n))
+                for j in range(n):
+                    transposed[j * values + a] = basis_dofs[a * n + j]
+                    weighted[a * n + j] = -factor * own_weights[j] * basis_dofs[a * n + j]
+            multiply(product, weighted, (n, 1), transposed, (values, n, values), False)
+        for band in range(len(moments.bands)):
+            limits = at(moments.bands, 4 * band)
+            top, bottom, start, stop = limits[0], limits[1], limits[2], limits[3]
+            width = stop - start
+            for a in range(bottom - top):
+                places = at(moments.places, (top + a) * used + start)
+                for b in range(width):
+                    small[a * width + b] = integrals[places[b]]
+                if band == 0 and factor != 0:
+                    add(at(small, a * width), -1.0, at(product, a * values), values)
+            shape = bottom - top, width, n
+            multiply(at(right, top * n), small, (width, 1), at(left, start * n), shape, False)
+        if factor != 0:
+            add(right, 1.0, weighted, values * n)
+            copy(at(right, used * n), left, values * n)
+        rank = used + values if factor != 0 else used
+        multiply(matrix, left, (1, n), right, (n, rank, n), moments.is_symmetric)
+        if moments.is_symmetric:
+            mirror(matrix, n)
+        for j in range(n if factor != 0 else 0):
+            matrix[j * n + j] += factor * own_weights[j]
         matrix = at(matrix, n * n)
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.compiled import at, kernel
-from vem_petsc.element.dense import clear, multiply
+from vem_petsc.compiled.lanes import WIDTH, from_lane, load, store
+from vem_petsc.element.dense import copy, multiply, slack
 from vem_petsc.element.elements import Elements
 from vem_petsc.element.frames import Frames
 from vem_petsc.element.monomials import count, monomials
@@ -79,10 +80,11 @@ def consistency_diagonal(cells: Cells) -> Array:
     dim, elements = cells.frames.corner.shape[1], cells.elements
     low = count(dim, cells.degree - 1)
     product = monomials(dim, 2 * cells.degree).product[:low, :low].copy()
-    result = np.zeros(len(elements.dofs.values))
-    scratch = np.empty(low * (low + elements.dofs.sizes().max(initial=0)))
+    result = np.full(len(elements.dofs.values) + WIDTH, 0.0)
+    longest = max(low, elements.dofs.sizes().max(initial=0))
+    scratch = np.zeros((3, low * longest + slack(longest)))
     _consistency_diagonal(elements, cells.frames.measure, product, scratch, result)
-    return result
+    return result[:-WIDTH]
 
 
 @kernel
@@ -90,18 +92,17 @@ def _consistency_diagonal(
     elements: Elements, measure: Array, product: Array, scratch: Array, out: Array
 ) -> None:
     low = len(product)
-    gram, moments = at(scratch, 0), at(scratch, low * low)
+    gram, gradient, moments = at(scratch[0], 0), at(scratch[1], 0), at(scratch[2], 0)
     for i in range(len(measure)):
         first, means = elements.dofs.offsets[i], at(elements.means, i * elements.means.shape[1])
         n, own = elements.dofs.offsets[i + 1] - first, at(out, first)
         for entry in range(low * low):
             gram[entry] = measure[i] * means[at(product, 0)[entry]]
         for start in range(elements.num_values, elements.num_rows, low):
-            gradient = at(elements.projectors, first * elements.num_rows + start * n)
-            clear(moments, low * n)
-            multiply(moments, gram, (low, 1), gradient, (low, low, n))
-            for j in range(n):
-                total = 0.0
+            copy(gradient, at(elements.projectors, first * elements.num_rows + start * n), low * n)
+            multiply(moments, gram, (low, 1), gradient, (low, low, n), False)
+            for j in range(0, n, WIDTH):
+                total = old = load(own, j)
                 for alpha in range(low):
-                    total += moments[alpha * n + j] * gradient[alpha * n + j]
-                own[j] += total
+                    total += load(moments, alpha * n + j) * load(gradient, alpha * n + j)
+                store(own, j, from_lane(n - j, total, old))
