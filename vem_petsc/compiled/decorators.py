@@ -1,13 +1,15 @@
 """The kinds of compiled function."""
 
-from collections.abc import Callable
+import contextlib
+import gc
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import types
 
 from vem_petsc.compiled.cache import KernelCache
-from vem_petsc.compiled.linking import LinkOnlyCompiler
+from vem_petsc.compiled.pipelines import KernelCompiler, LinkOnlyCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,9 +23,22 @@ def kernel(function: F) -> F:
     It cannot allocate or return arrays: the caller passes outputs and work space. Without
     reference counts, slices cost nothing and compiling takes half as long.
     """
-    dispatcher = _compile(function, nogil=True)
+    dispatcher = _compile(function, nogil=True, pipeline_class=KernelCompiler)
     dispatcher._cache = KernelCache(function)
+    dispatcher.compile = _without_collector()(dispatcher.compile)
     return cast(F, dispatcher)
+
+
+@contextlib.contextmanager
+def _without_collector() -> Iterator[None]:
+    """Looking for garbage would take a tenth of the compiler's time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def subroutine(function: F) -> F:

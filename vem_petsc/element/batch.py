@@ -14,7 +14,7 @@ from vem_petsc.element.batched import PANEL
 from vem_petsc.element.monomials import Monomials, count, monomials
 
 # Polytopes are sorted by size within runs of this many, which stay in the cache.
-_RUN = 64 * WIDTH
+_RUN = 16 * WIDTH
 
 
 class Sizes(NamedTuple):

@@ -272,11 +272,12 @@ def _copy_face(faces: Elements, face: int, facets: FacetBatch, lane: int, m: int
     for beta in range(own.means):
         at(facets.means, lane)[beta * WIDTH] = at(faces.means, face * faces.means.shape[1])[beta]
     projectors = at(faces.projectors, faces.dofs.offsets[face] * faces.num_rows)
-    for beta in range(faces.num_rows):
-        source = at(_basis_dofs(faces, face) if beta < own.values else projectors, beta * count)
-        target = at(facets.tables, beta * m * WIDTH + lane)
-        for j in range(count):
-            target[j * WIDTH] = source[j]
+    basis_dofs = _basis_dofs(faces, face)
+    for j in range(count):
+        target = at(facets.tables, j * WIDTH + lane)
+        for beta in range(faces.num_rows):
+            source = basis_dofs if beta < own.values else projectors
+            target[beta * m * WIDTH] = source[beta * count + j]
 
 
 @kernel

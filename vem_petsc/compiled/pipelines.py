@@ -1,11 +1,31 @@
-"""A Numba pipeline for functions that only kernels call, which takes half as long."""
+"""Numba pipelines that compile in half the time."""
 
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core import codegen, compiler
 
 
-class _LinkOnlyLibrary(codegen.JITCodeLibrary):
+class _Library(codegen.JITCodeLibrary):
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
+
+class _KernelLibrary(_Library):
+    """Optimised once, where Numba does so three times, and without unrolling.
+
+    Most loops here make a few turns. Unrolled, they are slower, and take longer to compile.
+    """
+
+    def _optimize_final_module(self) -> None:
+        options = llvm.create_pipeline_tuning_options(3)
+        options.loop_vectorization, options.slp_vectorization = True, False
+        options.loop_unrolling = options.loop_interleaving = False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _LinkOnlyLibrary(_Library):
     """Code that is optimised as a part of each kernel that calls it, and never run by itself.
 
     Numba would optimise it and make machine code of it at every level of calls.
@@ -19,9 +39,6 @@ class _LinkOnlyLibrary(codegen.JITCodeLibrary):
                 function.attributes.add("noinline")
         super().add_ir_module(ir_module)
 
-    def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = self._codegen._data_layout
-
     def _optimize_final_module(self) -> None:
         self._finalized = True
         self._shared_module = self._get_module_for_linking().clone()
@@ -29,6 +46,14 @@ class _LinkOnlyLibrary(codegen.JITCodeLibrary):
         for function in self._final_module.functions:
             if not function.is_declaration:
                 function.linkage = "available_externally"
+
+
+class KernelCompiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = _KernelLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return super().define_pipelines()
 
 
 class LinkOnlyCompiler(compiler.Compiler):
