@@ -136,7 +136,7 @@ def test_other_files_and_things_are_refused(tmp_path):
         vem.save(tmp_path / "b", vem.grid_mesh((1, 1)))
 
 
-@pytest.mark.parametrize("name", ["polygons", "polyhedra"])
+@pytest.mark.parametrize("name", ["polygons", "polyhedra", "monomial"])
 def test_files_of_version_1_keep_their_meaning(name):
     """They hold (1 + x + 2y - z)⁴ at degree 4, and are never to be written again."""
     u = vem.load(Path(__file__).with_name("checkpoints") / f"version1_{name}.vem")

@@ -46,6 +46,8 @@ def to_paper_moments(points: Points, frames: Frames, diameters: Array, degree: i
     stretch = np.swapaxes(frames.axes, 1, 2)
     if own_dim < dim:
         stretch = np.linalg.qr(stretch)[1]
+        # LAPACK's signs turn on rounding, and a checkpoint must mean the same on any machine.
+        stretch *= np.where(np.einsum("nii->ni", stretch) < 0, -1.0, 1.0)[:, :, None]
     owner = np.repeat(np.arange(len(diameters)), np.diff(points.offsets))
     scaled = np.einsum("nij,jn->in", stretch[owner], points.y) / diameters[owner]
     rows = [orthonormal_moments(points, each, degree) for each in tabulate(scaled, degree)]
