@@ -71,7 +71,8 @@ class Patch(PolytopeSampler):
         # The highest degrees go first, since the integrals of the others are among theirs.
         nodes = sorted(degrees, key=lambda node: -degrees[node])
         columns = [np.zeros((size, 1)), *(self._moments(node, degrees[node]) for node in nodes)]
-        starts = dict(zip(nodes, itertools.accumulate(each.shape[1] for each in columns)))
+        widths = [each.shape[1] for each in columns[:-1]]
+        starts = dict(zip(nodes, itertools.accumulate(widths), strict=True))
         terms = tuple((slots, starts[node]) for slots, node in self.integral.terms.items())
         moments = local.Moments(np.hstack(columns), *_arrangement(self.dim, k, terms))
         weights, factors = np.zeros(0), np.zeros(size)

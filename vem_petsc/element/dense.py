@@ -68,8 +68,8 @@ def multiply(
 ) -> None:
     """out = a b, where a[i, p] is at i steps[0] + p steps[1]; `shape` is (rows, inner, columns).
 
-    With `lower`, the blocks above the diagonal are left to `mirror`. All arrays need `slack`: blocks
-    are always whole, and in an order such that what spills over the end of a row is overwritten.
+    With `lower`, the blocks above the diagonal are left to `mirror`. All arrays need `slack`:
+    blocks are always whole, and so ordered that what spills over the end of a row is overwritten.
     """
     rows, count, n = shape
     for j in range((n - 1) // WIDTH * WIDTH, -1, -WIDTH):

@@ -14,6 +14,10 @@ from vem_petsc.compiled import Pointer, at, inlined, kernel
 from vem_petsc.element.dense import add, add_rows, copy, inner, mirror, multiply, slack
 from vem_petsc.element.elements import Elements
 
+# The stabilisation is quickest through the Gram matrix Dᵀ W D, but that squares the condition
+# number of the monomials.
+_MOST_MONOMIALS_FOR_A_GRAM_MATRIX = 20
+
 
 def dof_counts(elements: Elements, which: Array) -> Array:
     return elements.dofs.offsets[which + 1] - elements.dofs.offsets[which]
@@ -102,12 +106,12 @@ def _stabilize(
 
 
 class Moments(NamedTuple):
-    """For each element a matrix M on the rows of E, with M[a, b] = integrals[element, places[a, b]]."""
+    """A matrix M on the rows of each E, with M[a, b] = integrals[element, places[a, b]]."""
 
     integrals: Array
     places: Array
     bands: Array
-    """Rows of (first row, last row + 1, first column, last column + 1), which cover what is not 0."""
+    """Rows of (first row, last row + 1, first column, last column + 1). Outside them M is 0."""
     is_symmetric: bool
 
 
@@ -138,12 +142,12 @@ def _expand_matrices(
 ) -> None:
     """With W = diag(factor weights), the matrix is W + leftᵀ right.
 
-    `left` is E over -Dᵀ W. `right` is M E, plus Dᵀ W D P - Dᵀ W in its first rows, over P.
+    `left` is E over -Dᵀ W. `right` is M E, plus Dᵀ W (D P - I) in its first rows, over P.
     """
     matrix, values = at(out, 0), elements.num_values
     left, right, small = at(scratch[0], 0), at(scratch[1], 0), at(scratch[2], 0)
     transposed, product = at(scratch[3], 0), at(scratch[4], 0)
-    used = len(moments.places)
+    used, by_gram = len(moments.places), values <= _MOST_MONOMIALS_FOR_A_GRAM_MATRIX
     for place in range(len(which)):
         n, _, projectors, basis_dofs = _tables(elements, which[place])
         factor, own_weights = factors[place], at(weights, elements.dofs.offsets[which[place]])
@@ -154,7 +158,13 @@ def _expand_matrices(
                 for j in range(n):
                     transposed[j * values + a] = basis_dofs[a * n + j]
                     weighted[a * n + j] = -factor * own_weights[j] * basis_dofs[a * n + j]
-            multiply(product, weighted, (n, 1), transposed, (values, n, values), False)
+            if by_gram:
+                multiply(product, weighted, (n, 1), transposed, (values, n, values), False)
+            else:
+                multiply(matrix, transposed, (values, 1), left, (n, values, n), False)
+                for j in range(n):
+                    matrix[j * n + j] -= 1.0
+                multiply(product, weighted, (n, 1), matrix, (values, n, n), False)
         for band in range(len(moments.bands)):
             limits = at(moments.bands, 4 * band)
             top, bottom, start, stop = limits[0], limits[1], limits[2], limits[3]
@@ -163,12 +173,12 @@ def _expand_matrices(
                 places = at(moments.places, (top + a) * used + start)
                 for b in range(width):
                     small[a * width + b] = integrals[places[b]]
-                if band == 0 and factor != 0:
+                if band == 0 and factor != 0 and by_gram:
                     add(at(small, a * width), -1.0, at(product, a * values), values)
             shape = bottom - top, width, n
             multiply(at(right, top * n), small, (width, 1), at(left, start * n), shape, False)
         if factor != 0:
-            add(right, 1.0, weighted, values * n)
+            add(right, 1.0 if by_gram else -1.0, weighted if by_gram else product, values * n)
             copy(at(right, used * n), left, values * n)
         rank = used + values if factor != 0 else used
         multiply(matrix, left, (1, n), right, (n, rank, n), moments.is_symmetric)
