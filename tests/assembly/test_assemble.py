@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 import ufl
 from form_samples import (
@@ -144,3 +145,11 @@ def test_a_projection_keeps_polynomials_and_moments(kind):
     assert vem.errornorm(x[0] * x[1], vem.project(x[0] * x[1], mesh, 2), "H1") < 1e-12
     assert vem.assemble(vem.project(x[0] ** 4, mesh, 1) * x[0] * dx) == pytest.approx(1 / 6)
     assert vem.assemble(vem.project(x, mesh, 0)[1] * dx) == pytest.approx(1 / 2)
+
+
+def test_the_stiffness_matrix_of_a_high_degree_leaves_constants_at_rounding():
+    V = vem.functionspace(vem.voronoi_mesh(50), 6)
+    a = ufl.inner(ufl.grad(ufl.TrialFunction(V)), ufl.grad(ufl.TestFunction(V))) * dx
+    matrix, one = vem.assemble(a), interpolant(V, 1.0)
+    size = largest(V.mesh, times(matrix, interpolant(V, lambda x: np.sin(300 * x[0]))))
+    assert largest(V.mesh, times(matrix, one)) < 5e-13 * size

@@ -197,3 +197,12 @@ def test_the_files_hold_the_solution_its_flux_and_a_picture(cli):
     np.testing.assert_allclose(written.point_data["u"], written.points[:, 0], atol=1e-9)
     np.testing.assert_allclose(np.concatenate(written.cell_data["flux"])[:, 0], -2)
     assert Path("u.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_advice_names_flags_and_a_check_lists_the_cell_data(cli, facts):
+    points = [(0, 0), (1, 0), (0, 1), (1, 0), (1, 1), (0, 1)]
+    with pytest.warns(vem.MeshWarning, match="merge_points=True"):
+        mesh = vem.Mesh(points, [[0, 1, 2], [3, 4, 5]], cell_data={"porosity": [0.1, 0.2]})
+    vem.write("cracked.vtu", mesh)
+    assert "use --merge-points." in cli("check cracked.vtu")[2]
+    assert facts("check cracked.vtu")["cell_data"] == ["porosity"]

@@ -163,3 +163,11 @@ def test_a_step_into_nan_is_backed_out_of(kind):
     u.interpolate(10.0)
     vem.solve((stiffness(u, v) + ufl.ln(u) * v) * dx == 0, u)
     assert distance(u, interpolant(V, 1.0)) < 1e-9
+
+
+def test_conditions_that_leave_no_dof_free_are_warned_of():
+    V = vem.functionspace(vem.grid_mesh((3, 3, 1)), 1)
+    u, v = vem.Function(V), ufl.TestFunction(V)
+    F = ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx - v * ufl.dx
+    with pytest.warns(UserWarning, match="fix every DoF"):
+        vem.solve(F == 0, u, bcs=[vem.dirichletbc(V, 0.0)])

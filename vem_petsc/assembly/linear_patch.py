@@ -13,6 +13,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.element import linear
 from vem_petsc.element.quadrature import simplex_rule
 from vem_petsc.forms.calculus import separate
+from vem_petsc.forms.coefficients import DiscreteFunction
 from vem_petsc.forms.graph import ONE, Node
 from vem_petsc.forms.integrals import Integral, leaves_of
 from vem_petsc.space.geometry import geometry_of
@@ -22,10 +23,9 @@ from vem_petsc.space.sampling import Sampler
 def is_linear_on_simplices(mesh: Any, space: Any, integral: Integral) -> bool:
     """Whether `LinearPatch` can take this integral on this rank."""
     sources = [leaf.source for leaf in leaves_of([integral]) if leaf.op in ("function", "mean")]
-    spaces = [getattr(each, "function_space", None) for each in sources] + (
-        [space] if space else []
+    is_linear = (space is None or space.degree == 1) and all(
+        isinstance(each, DiscreteFunction) and each.degree == 1 for each in sources
     )
-    is_linear = all(each is not None and each.degree == 1 for each in spaces)
     return is_linear and not integral.on_facets and geometry_of(mesh).is_simplicial
 
 

@@ -8,7 +8,9 @@ from vem_petsc.arrays import Array
 from vem_petsc.assembly.equation import Equation
 from vem_petsc.assembly.integrator import Integrator
 from vem_petsc.assembly.matrix import SparseMatrix
+from vem_petsc.forms.coefficients import Constant, DiscreteFunction
 from vem_petsc.forms.integrals import Integral, leaves_of, split_by_unknown
+from vem_petsc.mesh.symbolic import CellField
 from vem_petsc.space.dirichlet import DirichletBC, fixed_dofs
 from vem_petsc.space.sampling import update_ghosts
 
@@ -88,12 +90,7 @@ class System:
         Fixed DoFs keep their diagonal entries, so that their rows are scaled as the others are.
         """
         self.set_state(state)
-        inputs: list[Any] = [
-            method,
-            shift,
-            self.sign,
-            *self._values_in(self.equation.matrices[method]),
-        ]
+        inputs: list[Any] = [method, shift, self.sign, *_values_in(self.equation.matrices[method])]
         same = len(inputs) == len(self._matrix_inputs) and all(
             map(np.array_equal, inputs, self._matrix_inputs)
         )
@@ -136,17 +133,18 @@ class System:
         vector[self.fixed] = 0.0
         return vector[: self.layout.num_owned]
 
-    @staticmethod
-    def _values_in(integrals: list[Integral]) -> list[Array]:
-        """Copies of all that can change in these integrals."""
-        sources = {leaf.source for leaf in leaves_of(integrals)} | {
-            w for each in integrals for w in each.weight_slopes
-        }
-        values = []
-        for source in sorted(sources - {None}, key=id):
-            values.append(
-                source.x.array
-                if hasattr(source, "x")
-                else getattr(source, "value", getattr(source, "values", 0))
-            )
-        return [np.array(each) for each in values]
+
+def _values_in(integrals: list[Integral]) -> list[Array]:
+    """Copies of all that can change in these integrals."""
+    sources = {leaf.source for leaf in leaves_of(integrals)}
+    sources.update(w for each in integrals for w in each.weight_slopes)
+    values = []
+    for source in sorted(sources, key=id):
+        match source:
+            case DiscreteFunction():
+                values.append(source.x.array.copy())
+            case Constant():
+                values.append(source.value.copy())
+            case CellField():
+                values.append(source.values.copy())
+    return values

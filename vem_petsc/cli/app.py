@@ -14,7 +14,7 @@ from vem_petsc.cli import mesh, ranks
 from vem_petsc.cli.check import check
 from vem_petsc.cli.convergence import convergence
 from vem_petsc.cli.options import check_placement, split_petsc_arguments
-from vem_petsc.cli.output import Result, as_json, output_to_stderr
+from vem_petsc.cli.output import Result, as_json, output_to_stderr, with_flags
 from vem_petsc.cli.progress import showing_progress
 from vem_petsc.cli.solve import solve
 
@@ -89,9 +89,9 @@ def _fail(error: Exception, json: bool) -> int:
 
 def _explain(error: Exception) -> tuple[int, str]:
     if isinstance(error, vem.ConvergenceError):
-        return FAILED, str(error)
+        return FAILED, with_flags(str(error))
     if isinstance(error, vem.VemError | OSError):
-        return BAD_INPUT, str(error)
+        return BAD_INPUT, with_flags(str(error))
     if isinstance(error, typer.TyperException):
         command = getattr(getattr(error, "ctx", None), "command_path", "vem-petsc")
         return BAD_INPUT, f"{error.format_message()}\nSee `{command} --help`."

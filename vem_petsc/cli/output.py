@@ -8,6 +8,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any, NamedTuple
 
+# The library's advice, and the same for the command line.
+_ADVICE = {
+    "merge_points=True": "--merge-points",
+    'basis="orthonormal"': "--basis orthonormal",
+    "cell_size=": "--cell-size ",
+    " If the whole equation has the opposite sign, solve `-F == 0`.": "",
+}
+
 
 class Result(NamedTuple):
     facts: dict[str, Any]
@@ -31,6 +39,12 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def with_flags(message: str) -> str:
+    for in_python, as_flag in _ADVICE.items():
+        message = message.replace(in_python, as_flag)
+    return message
 
 
 def labelled(lines: Mapping[str, object]) -> str:

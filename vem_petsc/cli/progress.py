@@ -12,6 +12,7 @@ from rich.status import Status
 from rich.text import Text
 
 from vem_petsc.cli import ranks
+from vem_petsc.cli.output import with_flags
 
 logger = logging.getLogger("vem_petsc")
 
@@ -34,7 +35,7 @@ class _Display(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         if record.levelno >= logging.WARNING:
-            self._console.print(Text(f"Warning: {message}", "yellow"))
+            self._console.print(Text(f"Warning: {with_flags(message)}", "yellow"))
             return
         if sys.stderr.isatty():
             self._spinner.start()

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 import vem_petsc as vem
 from vem_petsc.cli.parser import parse_condition
-from vem_petsc.cli.rest import rest_of
 from vem_petsc.errors import FormError
+from vem_petsc.mesh.selection import AllBut
 
 _ASSIGNMENT = re.compile(r"(?<![<>])=")
 _MOST_NAMES = 8
@@ -72,7 +72,7 @@ class Cover:
             self.parts = [(defaults[0], None)]
         elif defaults and self._num_left():
             # First, so that a named region's value wins at the vertices between them.
-            self.parts.insert(0, (defaults[0], rest_of(mesh, self._taken, boundary)))
+            self.parts.insert(0, (defaults[0], AllBut(self._taken)))
 
     def require_all(self, option: str) -> None:
         """Refuse cells that no setting covers."""

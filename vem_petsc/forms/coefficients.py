@@ -51,6 +51,17 @@ class PiecewisePolynomial(Field):
     degree: int
 
 
+class DiscreteFunction(PiecewisePolynomial):
+    """One that has DoFs in a space."""
+
+    function_space: Any
+    x: Any
+
+    def vertex_values(self) -> Array:
+        """The values at this rank's vertices, `mesh.part.points`."""
+        return self.x.array[self.function_space.numbering.first_dofs[0]]
+
+
 class PythonFunction(Field):
     """A callable of x, of shape (dim, n), where an expression is expected."""
 

@@ -53,6 +53,7 @@ class MeshReport(Mapping[str, Any]):
     smallest_diameter: float
     largest_diameter: float
     regions: dict[str, RegionSummary]
+    cell_data: list[str]
     edge_to_diameter: Extreme
     star_shapedness: Extreme
     not_star_shaped: int
@@ -86,6 +87,8 @@ class MeshReport(Mapping[str, Any]):
             things, measure = kinds[region.dim]
             summary = f"tag {region.tag}, {things} {region.count}, {measure} {region.measure:.9g}"
             rows[f"region {name}"] = summary
+        if self.cell_data:
+            rows["cell data"] = ", ".join(self.cell_data)
         rows["edge to diameter"] = self.edge_to_diameter
         rows["star-shapedness"] = self.star_shapedness
         if self.dim == 3:
@@ -121,6 +124,7 @@ def mesh_report(comm: Communicator, built: Built) -> MeshReport:
         smallest_diameter=float(comm.min(diameters.min(initial=np.inf))),
         largest_diameter=float(comm.max(diameters.max(initial=0.0))),
         regions=_regions(comm, part, of_cells, of_facets),
+        cell_data=list(part.cell_data),
         edge_to_diameter=_least(comm, shortest_edges / diameters, part.cell_labels),
         star_shapedness=_least(comm, radii / diameters, part.cell_labels),
         not_star_shaped=int(comm.sum(np.count_nonzero(radii == 0))),

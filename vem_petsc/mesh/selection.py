@@ -1,6 +1,7 @@
 """Which cells or boundary facets a `where` argument means."""
 
 from collections.abc import Callable, KeysView
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -14,11 +15,20 @@ from vem_petsc.mesh.rows import row_means
 from vem_petsc.parallel.communicator import Communicator
 
 
+@dataclass
+class AllBut:
+    """The cells, or the boundary facets, outside `where`."""
+
+    where: Any
+
+
 def select_cells(part: MeshPart, comm: Communicator, where: Any) -> Array:
     """This rank's cells in `where`. A predicate is asked at the mean of each cell's vertices."""
     chosen = np.zeros(part.num_cells, bool)
     for item in _items(where):
-        if callable(item):
+        if isinstance(item, AllBut):
+            chosen |= ~np.isin(np.arange(part.num_cells), select_cells(part, comm, item.where))
+        elif callable(item):
             with comm.agreeing():
                 found = _ask(item, row_means(part.cell_vertices, part.points))
             _require_some(comm, found, item, "is true at the centre of no cell", part.points)
@@ -41,7 +51,9 @@ def select_facets(part: MeshPart, comm: Communicator, where: Any, inner: bool = 
     on_boundary[part.boundary_facets] = True
     chosen = np.zeros_like(on_boundary)
     for item in _items(where):
-        if callable(item):
+        if isinstance(item, AllBut):
+            chosen[np.setdiff1d(part.boundary_facets, select_facets(part, comm, item.where))] = True
+        elif callable(item):
             loops = part.facets.take(part.boundary_facets)
             with comm.agreeing():
                 at_vertices = _ask(item, part.points[loops.values])

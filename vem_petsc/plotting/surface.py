@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vem_petsc.arrays import Array, Ragged
+from vem_petsc.arrays import Array
 from vem_petsc.errors import VemError
 from vem_petsc.io.output.grid import smallest_regions
 from vem_petsc.io.output.subdivision import (
@@ -18,7 +18,7 @@ from vem_petsc.io.output.subdivision import (
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.preparation.groups import send_by_lowest_id
 from vem_petsc.mesh.preparation.plane import bounds
-from vem_petsc.mesh.rows import match_rows
+from vem_petsc.mesh.rows import match_rows, row_means
 
 # Triangles are cut until there are about this many: each is then a few pixels wide.
 _WANTED_TRIANGLES = 60_000
@@ -72,7 +72,7 @@ def _parts(mesh: Mesh, expression: Any, triangles: int) -> int:
 
 def _kept_cells(mesh: Mesh, cut: bool | Callable[[Array], Any]) -> Array:
     part, comm = mesh.part, mesh.comm
-    centres = _row_means(part.cell_vertices, part.points)
+    centres = row_means(part.cell_vertices, part.points)
     if callable(cut):
         with comm.agreeing():
             removed = np.asarray(cut(centres.T.copy()))
@@ -90,12 +90,6 @@ def _kept_cells(mesh: Mesh, cut: bool | Callable[[Array], Any]) -> Array:
     shares[:, 1] = 1 - shares[:, 1]
     kept = ~(shares > _CUT).all(axis=1)
     return kept if cut and comm.any(kept.any()) else np.ones(len(kept), bool)
-
-
-def _row_means(rows: Ragged, points: Array) -> Array:
-    cells = rows.row_of_values()
-    sums = [np.bincount(cells, x[rows.values], rows.num_rows()) for x in points.T]
-    return np.column_stack(sums) / rows.sizes()[:, None]
 
 
 def _open_faces(mesh: Mesh, expression: Any, kept: Array) -> Subdivision:

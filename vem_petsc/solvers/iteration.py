@@ -40,6 +40,9 @@ _MOST_STEPS_WITHOUT_PROGRESS = 10
 class Breakdown(Exception):
     """This run cannot go on. The message says why."""
 
+    reached: Array | None = None
+    """The last iterate, if a step was taken."""
+
 
 class LinearBreakdown(Breakdown):
     pass

@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -61,6 +62,7 @@ class NonlinearProblem:
                 require_one_rank(equation.space.mesh.comm)
             _announce(u, "Setting up %d DoFs", equation.space.num_dofs)
             self._system: System = System(equation, checked_conditions(bcs, equation.space))
+            _warn_if_nothing_is_free(self._system)
             self._anchoring: Anchoring = Anchoring(self._system)
             limits = Limits(float(rtol), _MOST_STEPS[method])
             self._engine: Engine = _new_engine(
@@ -137,6 +139,15 @@ def require_one_rank(comm: Communicator) -> None:
         raise VemError(
             f"This run has {comm.size} ranks, but the SciPy engine serves one process. "
             "Run without mpirun, or install petsc4py (the extra [petsc])."
+        )
+
+
+def _warn_if_nothing_is_free(system: System) -> None:
+    if system.comm.sum(len(system.own_fixed)) == system.space.num_dofs:
+        warnings.warn(
+            "The Dirichlet conditions fix every DoF, so the equation has no effect. Raise the "
+            "degree or refine the mesh; if it is one cell thick, name the regions that are held.",
+            stacklevel=3,
         )
 
 

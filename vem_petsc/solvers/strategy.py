@@ -70,6 +70,7 @@ class Strategy:
                     guess = iteration.state if len(iteration.norms) > 1 else guess
                     continue
                 if len(iteration.norms) > 1:
+                    breakdown.reached = iteration.state
                     self._dead_ends = [*self._dead_ends[:2], iteration.state]
                 if iteration.not_a_number is not None:
                     self._not_a_number = iteration.not_a_number
@@ -127,13 +128,13 @@ class Strategy:
         rough = replace(
             self._stage, method="picard", rtol=_ROUGH_RTOL, max_steps=_PICARD_STEPS, shift=_SHIFT
         )
-        start, dead_ends = self._with_boundary_data(guess), self._dead_ends
+        start = self._with_boundary_data(guess)
         try:
             start = self._run(rough, start)
-        except Breakdown:
-            if self._dead_ends is dead_ends:
+        except Breakdown as breakdown:
+            if breakdown.reached is None:
                 raise
-            start = self._dead_ends[-1]
+            start = breakdown.reached
         return self._run(self._stage, start)
 
     def _continuation(self, guess: Array) -> Array:

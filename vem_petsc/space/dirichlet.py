@@ -28,7 +28,9 @@ def dirichletbc(V: FunctionSpace, value: Any, where: Any = None) -> DirichletBC:
     at each solve. Where conditions meet, the later one in `bcs` holds.
     """
     if not isinstance(V, FunctionSpace):
-        raise FormError(f"Write dirichletbc(V, value, where); the first argument was {V!r}.")
+        raise FormError(
+            f"Write dirichletbc(V, value, where): V is a space, not a {type(V).__name__}."
+        )
     return DirichletBC(V, value, where)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import FormError
-from vem_petsc.forms.coefficients import PiecewisePolynomial
+from vem_petsc.forms.coefficients import DiscreteFunction
 from vem_petsc.parallel.layout import Layout
 from vem_petsc.space.functionspace import FunctionSpace
 from vem_petsc.space.interpolation import interpolate, scalar_node
@@ -35,7 +35,7 @@ class Vector:
         self._layout.update_ghosts(self._array)
 
 
-class Function(PiecewisePolynomial):
+class Function(DiscreteFunction):
     """A function of the space, at first zero. In a form it is Π_k u, with gradient Π_{k-1}∇u."""
 
     def __init__(self, V: FunctionSpace, name: str = "u") -> None:
@@ -59,7 +59,3 @@ class Function(PiecewisePolynomial):
         twin = Function(self.function_space, self.name)
         twin.x.array[:] = self.x.array
         return twin
-
-    def vertex_values(self) -> Array:
-        """The values at this rank's vertices, `mesh.part.points`."""
-        return self.x.array[self.function_space.numbering.first_dofs[0]]

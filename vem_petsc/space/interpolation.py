@@ -10,7 +10,7 @@ from vem_petsc.element.moments import orthonormal_moments
 from vem_petsc.element.quadrature import quadrature_points
 from vem_petsc.errors import FormError
 from vem_petsc.forms.calculus import derivative, is_linear, split
-from vem_petsc.forms.coefficients import as_expression
+from vem_petsc.forms.coefficients import DiscreteFunction, as_expression
 from vem_petsc.forms.graph import ZERO, Node
 from vem_petsc.forms.translation import quote, translate
 from vem_petsc.space.blocks import blocks_of
@@ -150,7 +150,7 @@ def _vertex_values(mesh: Any, node: Node, vertices: Array, cells: Array) -> Arra
     x = mesh.part.points[vertices]
     sampler = sample_at(mesh, cells, x)
     for leaf in node.all_leaves():
-        if leaf.op == "function" and leaf.index == 0 and hasattr(leaf.source, "function_space"):
+        if leaf.op == "function" and leaf.index == 0 and isinstance(leaf.source, DiscreteFunction):
             sampler.known[leaf] = leaf.source.vertex_values()[vertices]
     return _finite(sampler.at_points(node), x)
 

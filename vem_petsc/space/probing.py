@@ -6,6 +6,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import VemError
+from vem_petsc.forms.coefficients import DiscreteFunction
 from vem_petsc.forms.translation import slot_leaf
 from vem_petsc.space.geometry import geometry_of
 from vem_petsc.space.sampling import sample_at
@@ -74,7 +75,7 @@ def _local_answers(function: Any, mesh: Any, x: Array, touching: float, reach: f
     values = np.array(sample_at(mesh, cells, x[points]).at_points(leaf))
     kinds = np.where(distances <= touching, _INSIDE, _NEARBY)
     answers = [np.column_stack([points, kinds, part.cell_ids[cells], values])]
-    if not hasattr(function, "function_space"):
+    if not isinstance(function, DiscreteFunction):
         return answers[0]
 
     corners = part.cell_vertices.take(cells)

@@ -14,6 +14,7 @@ from vem_petsc.element.frames import Frames, local_coordinates
 from vem_petsc.element.monomials import count, tabulate
 from vem_petsc.element.quadrature import Points, evaluate, quadrature_points
 from vem_petsc.element.stabilization import mass_ratio
+from vem_petsc.forms.coefficients import DiscreteFunction
 from vem_petsc.forms.evaluation import Evaluator
 from vem_petsc.forms.graph import Node
 from vem_petsc.space.geometry import Shapes, geometry_of
@@ -119,7 +120,7 @@ class PolytopeSampler(Sampler):
 
     def function(self, node: Node) -> Array:
         source, slot = node.source, node.index
-        if hasattr(source, "function_space"):
+        if isinstance(source, DiscreteFunction):
             coefficients = self._polynomial(source, slot)
         elif self.on_facets and node.degree:
             x = np.column_stack([self.coordinate(axis) for axis in range(self.mesh.dim)])
@@ -131,7 +132,7 @@ class PolytopeSampler(Sampler):
         return evaluate(self.points.offsets, self.monomials(int(node.degree)), coefficients)
 
     def mean(self, function: Any, slot: int) -> Array:
-        if not hasattr(function, "function_space"):
+        if not isinstance(function, DiscreteFunction):
             return function.means(self.cells, slot)
         coefficients = self._polynomial(function, slot)
         means = function.function_space.elements.means[self.which, : coefficients.shape[1]]
@@ -181,7 +182,7 @@ def sample_at(
 
 def update_ghosts(leaves: Iterable[Node]) -> None:
     """Collective. Users may have set only the entries of a function that their rank owns."""
-    functions = {leaf.source for leaf in leaves if hasattr(leaf.source, "function_space")}
+    functions = {leaf.source for leaf in leaves if isinstance(leaf.source, DiscreteFunction)}
     for function in sorted(functions, key=lambda each: each.count()):
         function.x.scatter_forward()
         values = function.x.array
