@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import threadpoolctl
 from model_problems import solve_nonlinear
 
 import vem_petsc as vem
@@ -32,3 +33,13 @@ def test_threads_do_not_change_a_solution(monkeypatch):
     threaded = solution()
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     np.testing.assert_array_equal(solution(), threaded)
+
+
+def test_blas_has_one_thread_in_the_blocks_and_its_own_number_afterwards():
+    def blas_threads(_=None):
+        pools = threadpoolctl.threadpool_info()
+        return max(each["num_threads"] for each in pools if "numpy" in each["filepath"])
+
+    with threadpoolctl.threadpool_limits(2):
+        assert set(in_threads(blas_threads, range(4))) == {1}
+        assert blas_threads() == 2

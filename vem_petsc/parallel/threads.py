@@ -1,10 +1,11 @@
 """Threads for the cell kernels: one per core in a single process, none beside MPI ranks."""
 
+import functools
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from vem_petsc.parallel.communicator import world
 
@@ -28,9 +29,22 @@ def num_threads() -> int:
 def in_threads(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     """`map(work, items)`, a few items ahead. Results come in order, so that sums are repeatable."""
     threads = num_threads()
-    if threads == 1 or len(items) < 3:
+    if len(items) < 3:
         yield from map(work, items)
         return
+    # The threads of BLAS would fight these, and even alone they only slow a block's products.
+    with _blas().limit(limits=1):
+        yield from map(work, items) if threads == 1 else _in_a_pool(work, items, threads)
+
+
+@functools.cache
+def _blas() -> Any:
+    import threadpoolctl
+
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")
+
+
+def _in_a_pool(work: Callable[[T], R], items: Sequence[T], threads: int) -> Iterator[R]:
     with ThreadPoolExecutor(threads) as pool:
         running: deque[Future[R]] = deque()
         for item in items:
