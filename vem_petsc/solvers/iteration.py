@@ -4,68 +4,20 @@ from __future__ import annotations
 
 import logging
 import math
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.assembly.system import System
+from vem_petsc.solvers.accuracy import Accuracy
 from vem_petsc.solvers.line_search import Trial, is_good, step_length
 from vem_petsc.solvers.report import Report, Stopwatch
+from vem_petsc.solvers.stage import Breakdown, LinearBreakdown, OutOfSteps, Stage
 
 logger = logging.getLogger(__name__)
 
-# Rounding the state alone leaves a residual of about this much of diagonal × state.
-_ROUNDING = 2 * float(np.finfo(float).eps)
-
-# The sums in an ill-conditioned cell can leave up to this much, which shows as a stall.
-_MOST_ROUNDING = 1e-11
-_NO_GAIN = 0.9
-
-
-# A relative step or error this small that no longer falls is rounding, magnified by the matrix.
-_NOISE = 1e-6
-
-_FIRST_FORCING = 1e-3
-_TIGHTEST_FORCING = 1e-13
-
-# The error falls less than the residual does when boundary data fill the first residual, so the
-# last linear solve goes this much further than the residual needs. That is cheaper than a step.
-_MARGIN = 0.02
-_MARGIN_AT_DEGREE_ONE = 0.3
 _MOST_STEPS_WITHOUT_PROGRESS = 10
-
-
-class Breakdown(Exception):
-    """This run cannot go on. The message says why."""
-
-    reached: Array | None = None
-    """The last iterate, if a step was taken."""
-
-
-class LinearBreakdown(Breakdown):
-    pass
-
-
-class OutOfSteps(Breakdown):
-    pass
-
-
-@dataclass
-class Stage:
-    """Solve F(u) = offset, with these values of the fixed DoFs."""
-
-    method: str
-    boundary: Array
-    rtol: float
-    max_steps: int
-    atol: float = 0.0
-    offset: Array | float = 0.0
-    shift: float = 0.0
-    """Raises the diagonal of the first matrix, which may be singular."""
-    one_step: bool = False
-    """Take one full step, whatever comes of it."""
 
 
 class LinearAlgebra(Protocol):
@@ -91,12 +43,10 @@ class Iteration:
     ) -> None:
         self._system, self._engine, self.stage, self._report = system, engine, stage, report
         self._layout = system.layout
-        self.norms: list[float] = []
+        self._accuracy = Accuracy(system, stage, guess, engine.estimate_error)
+        self.norms = self._accuracy.norms
         self.not_a_number: Array | None = None
         """The last state that was backed out of."""
-        self._step_size = self._error = math.inf
-        self._least_size = _NOISE * self._layout.norm(guess)
-        self._is_refining = False
 
         change = stage.boundary - system.set_state(guess)[system.fixed]
         self._is_lifting = system.comm.any(change.any())
@@ -135,13 +85,13 @@ class Iteration:
         if self._differs(state, self._assembled_at):
             self._assembled_at = state.copy()
             self._assemble(state, 0.0)
-        return self._forcing()
+        return self._accuracy.forcing(self.state, self.diagonal)
 
     def damp(self, state: Array, step: Array) -> None:
         """Shorten the step in place. The next state is `state - step`."""
         step[self._system.own_fixed] = 0.0
-        residual, self._step_size = self.residual(state), self._layout.norm(step)
-        if not math.isfinite(self._step_size):
+        residual, self._accuracy.step_size = self.residual(state), self._layout.norm(step)
+        if not math.isfinite(self._accuracy.step_size):
             raise LinearBreakdown("the linear solver gave a step that is not finite")
         start = Trial(self._layout.norm(residual), self._layout.dot(step, residual))
 
@@ -153,7 +103,7 @@ class Iteration:
                 return Trial(self._layout.norm(residual), self._layout.dot(step, residual))
 
         full = probe(1.0)
-        is_small = self._step_size <= _NOISE * self._size(state)
+        is_small = self._accuracy.is_step_small(state)
         is_safe = is_small or self.stage.one_step or self._system.equation.is_linear
         if is_good(start, full) or (is_safe and math.isfinite(full.norm)):
             return
@@ -170,7 +120,7 @@ class Iteration:
         residual = self.residual(state)
         norm = self._layout.norm(residual)
         if self.norms and not self._engine.shortens_steps:
-            self._step_size = self._layout.norm(state - self.state)
+            self._accuracy.step_size = self._layout.norm(state - self.state)
         self.state = self._evaluated_at
         self._record(norm)
         steps = len(self.norms) - 1
@@ -196,7 +146,7 @@ class Iteration:
             self._record(self._first_norm)
         self._record(self._layout.norm(self.residual(state)))
         self.state = state
-        if not self.norms[-1] <= self._target():
+        if not self.norms[-1] <= self._accuracy.target(state, self.diagonal):
             raise Breakdown(f"{method} stopped before the residual had fallen to the tolerance")
 
     def _record(self, norm: float) -> None:
@@ -211,56 +161,11 @@ class Iteration:
         self.norms.append(norm)
 
     def _has_converged(self, residual: Array) -> bool:
-        """The residual is small, and so is the error that the preconditioner makes of it.
-
-        The residual alone is blind to a soft material beside a stiff one, and its first value is no
-        yardstick when the guess is far off, or is the answer already.
-        """
-        rtol, size, norm = self.stage.rtol, self._size(self.state), self.norms[-1]
-        if len(self.norms) == 1:
-            jacobi_step = self._layout.norm(residual / self.diagonal)
-            return not self._is_lifting and jacobi_step <= _ROUNDING * size
-        is_noise = (
-            self.norms[-2] / 2 < norm <= _MOST_ROUNDING * self._residual_scale()
-            and self._step_size <= _NOISE * size
+        if len(self.norms) > 1:
+            return self._accuracy.has_converged(self.state, residual, self.diagonal)
+        return not self._is_lifting and self._accuracy.is_at_rounding(
+            self.state, residual, self.diagonal
         )
-        self._is_refining = norm <= self._target() or is_noise
-        if not self._is_refining:
-            return False
-        previous, self._error = (
-            self._error,
-            self._layout.norm(self._engine.estimate_error(residual)),
-        )
-        is_stuck = is_noise and _NO_GAIN * previous < self._error <= _NOISE * size
-        return self._error <= rtol * size or is_stuck
-
-    def _residual_scale(self) -> float:
-        """The size of the terms that cancel in the residual."""
-        return self._layout.norm(self.diagonal * self.state)
-
-    def _target(self) -> float:
-        floor = _ROUNDING * self._residual_scale()
-        return max(self.stage.rtol * self.norms[0], floor, self.stage.atol)
-
-    def _forcing(self) -> float:
-        """The linear solver's tolerance: Eisenstat and Walker's, but no finer than is needed."""
-        if self._is_refining or self.stage.one_step:
-            return _FIRST_FORCING**2 if self.stage.one_step else _FIRST_FORCING
-        if not self.norms:
-            return max(_MARGIN * self.stage.rtol, _TIGHTEST_FORCING)
-        is_rough = self._system.space.degree == 1 and not self._system.equation.is_linear
-        enough = max(
-            (_MARGIN_AT_DEGREE_ONE if is_rough else _MARGIN) * self._target() / self.norms[-1],
-            _TIGHTEST_FORCING,
-        )
-        if self._system.equation.is_linear:
-            return min(enough, 0.1)
-        progress = self.norms[-1] / self.norms[-2] if len(self.norms) > 1 else 1.0
-        expected = 0.5 * progress**2 if self.stage.method == "newton" else 0.05 * progress
-        return min(max(min(expected, _FIRST_FORCING), enough), 0.1)
-
-    def _size(self, state: Array) -> float:
-        return max(self._layout.norm(state), self._least_size)
 
     def _differs(self, a: Array, b: Array) -> bool:
         return self._system.comm.any(not np.array_equal(a, b))

@@ -7,11 +7,12 @@ from vem_petsc.arrays import Array
 from vem_petsc.assembly.system import System
 from vem_petsc.errors import VemError
 from vem_petsc.solvers.engine import Engine, Limits
-from vem_petsc.solvers.iteration import Breakdown, Iteration, LinearBreakdown, OutOfSteps
+from vem_petsc.solvers.iteration import Iteration
 from vem_petsc.solvers.petsc_linear import LinearSolver
 from vem_petsc.solvers.petsc_objects import communicator, new_vector, shared_matrix
 from vem_petsc.solvers.petsc_options import Options
 from vem_petsc.solvers.report import Stopwatch
+from vem_petsc.solvers.stage import Breakdown, LinearBreakdown, OutOfSteps
 
 # SNES then leaves it to us to say when the preconditioner is rebuilt.
 _NEVER_REBUILD = {"snes_lag_preconditioner": -2}

@@ -12,8 +12,9 @@ from vem_petsc.assembly.matrix import SparseMatrix
 from vem_petsc.assembly.system import System
 from vem_petsc.errors import VemError
 from vem_petsc.solvers.engine import GMRES_RESTART, MOST_LINEAR_ITERATIONS, Engine, Limits
-from vem_petsc.solvers.iteration import Iteration, LinearBreakdown
+from vem_petsc.solvers.iteration import Iteration
 from vem_petsc.solvers.report import Stopwatch
+from vem_petsc.solvers.stage import LinearBreakdown
 from vem_petsc.space.coarse import prolongation
 
 Inverse = Callable[[Array], Array]

@@ -11,8 +11,9 @@ from vem_petsc.assembly.diagnosis import is_negative_everywhere, not_finite, not
 from vem_petsc.assembly.system import System
 from vem_petsc.errors import ConvergenceError
 from vem_petsc.solvers.engine import Engine
-from vem_petsc.solvers.iteration import Breakdown, Iteration, LinearBreakdown, Stage
+from vem_petsc.solvers.iteration import Iteration
 from vem_petsc.solvers.report import Report
+from vem_petsc.solvers.stage import Breakdown, LinearBreakdown, Stage
 from vem_petsc.space.interpolation import interpolant_of_one
 
 logger = logging.getLogger(__name__)

@@ -4,16 +4,12 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Ragged
 from vem_petsc.element.edges import HALF_LENGTH, reference_edge
-from vem_petsc.element.elements import (
-    Elements,
-    Faces,
-    Polygons,
-    polygon_elements,
-    polyhedron_elements,
-)
+from vem_petsc.element.elements import Elements
 from vem_petsc.element.frames import Frames, build_frames, local_coordinates
 from vem_petsc.element.moments import column_indices
 from vem_petsc.element.monomials import count, tabulate
+from vem_petsc.element.polygons import Polygons, polygon_elements
+from vem_petsc.element.polyhedra import Faces, polyhedron_elements
 from vem_petsc.errors import FormError
 from vem_petsc.space.geometry import Geometry
 from vem_petsc.space.numbering import Numbering
