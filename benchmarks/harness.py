@@ -16,9 +16,10 @@ CACHE = Path(
     os.environ.get("VEM_BENCH_CACHE") or f"{tempfile.gettempdir()}/vem-bench-{os.getuid()}"
 )
 LLOYD_STEPS = 20
+PAIRS = 3
 
 PEERS = {
-    "peer_dolfinx": (Path("/usr/bin/python3"), "dolfinx"),
+    "peer_dolfinx": (Path(os.environ.get("VEM_BENCH_DOLFINX") or "/usr/bin/python3"), "dolfinx"),
     "peer_polydim": (HERE.parent / ".venv-polydim/bin/python", "pypolydim"),
 }
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
@@ -115,6 +116,15 @@ def launch(worker, task, *, ranks=1, threads=1, env=None, **arguments):
     print(f"{worker} {task} {_brief(shown | {'ranks': ranks})}", file=sys.stderr)
     print(f"    {_brief(result)}", file=sys.stderr, flush=True)
     return result
+
+
+def median_pair(first, second, ratio):
+    """Run two things in turn, several times. The pair with the median ratio, and the ratios' range.
+
+    A shared machine drifts, and a drift cancels only between runs that follow one another.
+    """
+    pairs = sorted(((first(), second()) for _ in range(PAIRS)), key=lambda pair: ratio(*pair))
+    return *pairs[PAIRS // 2], (ratio(*pairs[0]), ratio(*pairs[-1]))
 
 
 def _brief(value):

@@ -1,7 +1,8 @@
 """Time this package beside its peers, and print the table, the method and the machine as Markdown.
 
 Each run's raw numbers go to standard error as they come. Meshes and DOLFINx's kernels are kept in
-the folder VEM_BENCH_CACHE, by default in the temporary one. The exit status is 1 if a row failed.
+the folder VEM_BENCH_CACHE, by default in the temporary one. VEM_BENCH_DOLFINX is the Python that has
+DOLFINx, by default Debian's. The exit status is 1 if a row failed.
 """
 
 import argparse
@@ -14,7 +15,7 @@ import sys
 import time
 from pathlib import Path
 
-from harness import LLOYD_STEPS, Failure, cores, table_row
+from harness import LLOYD_STEPS, PAIRS, Failure, cores, table_row
 
 ROWS = [
     "elements",
@@ -31,7 +32,8 @@ ON_REQUEST = ["tuning"]
 HEADINGS = ["measure", "measured", "bar", "goal"]
 METHOD = (
     "Each figure comes from a fresh process, after a warm-up on a tiny mesh. Times are wall times; "
-    "a run under a second is repeated and the fastest counts. Voronoi meshes have "
+    "a run under a second is repeated and the fastest counts. A ratio with a range is the median "
+    f"of {PAIRS} pairs of runs, one side after the other. Voronoi meshes have "
     f"{LLOYD_STEPS} Lloyd steps. A run with a wrong answer gives no figure."
 )
 

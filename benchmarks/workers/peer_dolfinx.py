@@ -1,4 +1,4 @@
-"""The paper's problem in DOLFINx 0.5, as fast as we can make it there."""
+"""The paper's problem in DOLFINx (0.5 or 0.11), as fast as we can make it there."""
 
 import itertools
 import os
@@ -10,6 +10,7 @@ import ufl
 from common import best_candidate, coarsest, fastest, serve, timing
 from dolfinx import __version__, fem, jit
 from dolfinx import mesh as meshes
+from dolfinx.fem import petsc
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -17,6 +18,7 @@ JIT = {
     "cffi_extra_compile_args": ["-O3", "-march=native", "-ffast-math"],
     "cache_dir": os.path.join(os.environ["VEM_BENCH_CACHE"], "dolfinx"),
 }
+IS_OLD = __version__.startswith("0.5.")
 MOST_STEPS = 20
 ROUNDING = 2 * np.finfo(float).eps
 
@@ -30,7 +32,7 @@ def compiled(form, *key):
     A form's signature can differ from mesh to mesh, and the compiler would run on the clock.
     """
     if key not in _kernels:
-        _kernels[key] = jit.ffcx_jit(MPI.COMM_WORLD, form, jit_params=JIT)
+        _kernels[key] = jit.ffcx_jit(MPI.COMM_WORLD, form, None, JIT)
     with mock.patch.object(jit, "ffcx_jit", lambda *_, **__: _kernels[key]):
         return fem.form(form)
 
@@ -67,20 +69,20 @@ def newton(u, operator, load, bc, settings, key):
         compiled(form, i, *key)
         for i, form in enumerate([operator, ufl.derivative(operator, u), load])
     )
-    matrix, source = fem.petsc.create_matrix(jacobian_form), fem.petsc.assemble_vector(load_form)
+    matrix, source = petsc.create_matrix(jacobian_form), petsc.assemble_vector(load_form)
     residual, step, ksp = source.copy(), source.copy(), linear_solver(matrix, settings["options"])
     norms, iterations, floor = [], 0, 0.0
     for steps in range(MOST_STEPS):
         residual.array[:] = -source.array
-        fem.petsc.assemble_vector(residual, residual_form)
-        fem.petsc.set_bc(residual, [bc])
+        petsc.assemble_vector(residual, residual_form)
+        petsc.set_bc(residual, [bc])
         norms.append(residual.norm())
         if norms[-1] <= (target := max(problem.RTOL * norms[0], floor)):
             for each in (ksp, matrix):
                 each.destroy()
             return {"steps": steps, "iterations": iterations}
         matrix.zeroEntries()
-        fem.petsc.assemble_matrix(matrix, jacobian_form, bcs=[bc])
+        petsc.assemble_matrix(matrix, jacobian_form, bcs=[bc])
         matrix.assemble()
         if settings.get("forcing"):
             ksp.setTolerances(rtol=forcing(norms, target, settings["forcing"]))
@@ -97,7 +99,7 @@ def solved(mesh, degree, solution, settings):
     result, dim = {}, mesh.topology.dim
     key = mesh.topology.cell_name(), degree, solution
     with timing(result, "seconds"):
-        space = fem.FunctionSpace(mesh, ("Lagrange", degree))
+        space = (fem.FunctionSpace if IS_OLD else fem.functionspace)(mesh, ("Lagrange", degree))
         u, exact = fem.Function(space), problem.exact_solution(mesh, solution)
         facets = meshes.exterior_facet_indices(mesh.topology)
         fixed = fem.locate_dofs_topological(space, dim - 1, facets)
