@@ -1,8 +1,8 @@
 """Time this package beside its peers, and print the table, the method and the machine as Markdown.
 
 Each run's raw numbers go to standard error as they come. Meshes and DOLFINx's kernels are kept in
-the folder VEM_BENCH_CACHE, by default in the temporary one. VEM_BENCH_DOLFINX is the Python that has
-DOLFINx, by default Debian's. The exit status is 1 if a row failed.
+the folder VEM_BENCH_CACHE, by default in the temporary one. VEM_BENCH_DOLFINX is the Python that
+has DOLFINx, by default Debian's. The exit status is 1 if a row failed.
 """
 
 import argparse

@@ -29,7 +29,7 @@ def test_only_three_files_reach_past_the_public_names():
     sources = (ROOT / "vem_petsc" / "cli").glob("*.py")
     found = {path.name for path in sources if private.search(path.read_text(encoding="utf-8"))}
     # progress.py names a logger, and imports nothing private.
-    assert found - {"progress.py"} == {"files.py", "ranks.py", "rest.py"}
+    assert found - {"progress.py"} == {"files.py", "ranks.py", "regions.py"}
 
 
 def test_the_version_is_that_of_the_package(cli):

@@ -14,6 +14,12 @@ import vem_petsc as vem
 TETRAHEDRON = np.array([[0, 0, 0], [1, 0, 0], [0, 2, 0], [0, 0, 3.0]])
 
 
+def write_with_meshio(points, cells, path):
+    """Its UGRID writer prints a number's repr, which NumPy 2 makes `np.float64(1.0)`."""
+    with np.printoptions(**{"legacy": "1.25"} if np.__version__ >= "2" else {}):
+        meshio.Mesh(points, cells).write(path)
+
+
 @pytest.mark.parametrize("label", ["i4", "i8"])
 def test_binary_zipped_openfoam_is_found_from_any_of_its_paths(tmp_path, label):
     folder = samples.binary_foam(tmp_path, label) / "constant" / "polyMesh"
@@ -181,7 +187,7 @@ def test_what_meshio_writes_is_read_and_half_of_it_is_refused(tmp_path, extensio
         if plane
         else [("tetra", [[0, 1, 2, 3], [0, 2, 1, 4]])]
     )
-    meshio.Mesh(FLAT if plane else points, cells).write(path)
+    write_with_meshio(FLAT if plane else points, cells, path)
     assert figures(vem.read_mesh(path))[:3] == ((2, 1, 4) if plane else (2, 2, 16))
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     with pytest.raises(vem.MeshError):
@@ -244,7 +250,7 @@ def test_a_tecplot_file_is_not_read_as_its_first_zone(tmp_path):
 )
 def test_spelling_that_meshio_does_not_know_is_mended(tmp_path, extension, change):
     path = tmp_path / f"m.{extension}"
-    meshio.Mesh(FLAT, [("triangle", [[0, 1, 4], [0, 4, 3]])]).write(path)
+    write_with_meshio(FLAT, [("triangle", [[0, 1, 4], [0, 4, 3]])], path)
     path.write_bytes(change(path.read_text()))
     assert figures(vem.read_mesh(path))[:3] == (2, 1, 4)
 

@@ -37,8 +37,10 @@ def test_threads_do_not_change_a_solution(monkeypatch):
 
 def test_blas_has_one_thread_in_the_blocks_and_its_own_number_afterwards():
     def blas_threads(_=None):
-        pools = threadpoolctl.threadpool_info()
-        return max(each["num_threads"] for each in pools if "numpy" in each["filepath"])
+        pools = [each for each in threadpoolctl.threadpool_info() if each["user_api"] == "blas"]
+        # A wheel of NumPy has a BLAS of its own, and conda's shares one.
+        pools = [each for each in pools if "numpy" in each["filepath"]] or pools
+        return min(each["num_threads"] for each in pools)
 
     with threadpoolctl.threadpool_limits(2):
         assert set(in_threads(blas_threads, range(4))) == {1}

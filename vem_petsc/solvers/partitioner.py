@@ -10,7 +10,8 @@ from vem_petsc.arrays import Array
 from vem_petsc.parallel.communicator import Communicator
 from vem_petsc.solvers.petsc_loader import load_petsc
 
-_PARTITIONERS = ("parmetis", "ptscotch")
+# ParMETIS comes second, since its parts differ from one run to the next.
+_PARTITIONERS = ("ptscotch", "parmetis")
 
 
 def partition_graph(

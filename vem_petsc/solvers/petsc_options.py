@@ -43,7 +43,8 @@ class Options:
 
     def _is_used(self, name: str) -> bool:
         if hasattr(self._database, "used"):
-            return bool(self._database.used(name))
+            # This method, unlike the others, pays no heed to its database's prefix.
+            return bool(self._petsc.Options().used(self.prefix + name))
         # Older petsc4py does not wrap this function of the library.
         used = ctypes.c_int(1)
         ask = getattr(ctypes.CDLL(self._petsc.__file__), "PetscOptionsUsed", None)
