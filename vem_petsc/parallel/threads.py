@@ -45,7 +45,8 @@ def _blas() -> Any:
 
 
 def _in_a_pool(work: Callable[[T], R], items: Sequence[T], threads: int) -> Iterator[R]:
-    with ThreadPoolExecutor(threads) as pool:
+    # BLIS, and any BLAS on OpenMP, keeps its limit for each thread apart.
+    with ThreadPoolExecutor(threads, initializer=lambda: _blas().limit(limits=1)) as pool:
         running: deque[Future[R]] = deque()
         for item in items:
             running.append(pool.submit(work, item))
