@@ -14,6 +14,7 @@ def solve_on(mesh, degree, folder):
     F = (1 + u**2) * ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx + (u - 1) * v * ufl.ds
     vem.solve(F == 0, u, bcs=[vem.dirichletbc(V, 0.0, "left")])
     vem.errornorm(ufl.SpatialCoordinate(mesh)[0], u, "H1")
+    vem.assemble((1 + u) ** 8 * ufl.dx(degree=2))
     u.at([[0.5] * mesh.dim])
     vem.write(folder / "u.vtu", u, subdivide=1)
     vem.plot(u, folder / "u.png")

@@ -15,14 +15,17 @@ from vem_petsc.element.quadrature import simplex_rule
 from vem_petsc.forms.calculus import separate
 from vem_petsc.forms.graph import Node
 from vem_petsc.forms.integrals import Integral
+from vem_petsc.forms.program import Program
 from vem_petsc.parallel.threads import in_threads
-from vem_petsc.space.blocks import POINTS_IN_A_BLOCK, blocks_of
+from vem_petsc.space.blocks import blocks_of
 from vem_petsc.space.geometry import geometry_of
 
 # Values that do not depend on u are kept between Newton steps, up to this many bytes an integral.
 _MOST_KEPT = 2**29
 
-_MOST_SIMPLICES_IN_A_BLOCK = 4096
+# Linear simplices need no tables of monomials, so that a block has room for more points.
+_MOST_SIMPLICES_IN_A_BLOCK = 8192
+_POINTS_IN_A_BLOCK_OF_SIMPLICES = 64_000
 
 
 class Integrator:
@@ -38,11 +41,13 @@ class Integrator:
                 replace(integral, weights={}, weight_slopes={}),
             )
             points = len(simplex_rule(mesh.dim, integral.degree).weights)
-            size = min(_MOST_SIMPLICES_IN_A_BLOCK, 1 + POINTS_IN_A_BLOCK // points)
+            size = min(_MOST_SIMPLICES_IN_A_BLOCK, 1 + _POINTS_IN_A_BLOCK_OF_SIMPLICES // points)
             self._blocks = [which[start : start + size] for start in range(0, len(which), size)]
         else:
             self._blocks = _polytope_blocks(mesh, space, integral, which)
-        self._lasting = set() if unknown is None else _independent_parts(self.integral, unknown)
+        varying = [factor for node in self.integral.nodes() for factor in separate(node)]
+        self._lasting = set() if unknown is None else _independent_parts(varying, unknown)
+        self._program = Program(varying, self._lasting)
         self._kept: dict[int, dict[Node, Any]] = {}
         self._kept_bytes = 0
 
@@ -73,6 +78,7 @@ class Integrator:
             patch = self._patch_type(self.mesh, self.space, self.integral, self._blocks[index])
             patch.known.update(self._kept.get(index, {}))
             with np.errstate(all="ignore"):
+                self._program.run(patch)
                 result = work(patch)
             if self._lasting and index not in self._kept and self._kept_bytes < _MOST_KEPT:
                 self._kept[index] = {
@@ -112,10 +118,9 @@ def _polytope_blocks(mesh: Any, space: Any, integral: Integral, which: Array) ->
     )
 
 
-def _independent_parts(integral: Integral, unknown: Any) -> set[Node]:
+def _independent_parts(roots: list[Node], unknown: Any) -> set[Node]:
     """The largest subexpressions that vary within a cell, but not with the unknown."""
-    found, seen = set(), set()
-    waiting = [varying for node in integral.nodes() for varying in separate(node)]
+    found, seen, waiting = set(), set(), list(roots)
     while waiting:
         node = waiting.pop()
         if node.degree and node not in seen:

@@ -34,21 +34,22 @@ def _barycentric_rule(dim: int, degree: int) -> tuple[Array, list[Array]]:
     """λ_i at the points, and the weights times 1, λ_i and λ_i λ_j."""
     reference, weights = simplex_rule(dim, degree)
     basis = np.vstack([1 - reference.sum(axis=0), reference])
-    return basis, [weights, weights * basis, weights * basis * basis[:, None]]
+    products = weights, weights * basis, weights * basis * basis[:, None]
+    return basis, [each.reshape(-1, len(weights)) for each in products]
 
 
 class LinearPatch(Sampler):
     def __init__(self, mesh: Any, space: Any, integral: Integral, which: Array) -> None:
         super().__init__(mesh, which)
         self.integral = integral
-        self.integrals: dict[Any, Array] = {}
         in_a_row = which[-1] - which[0] + 1 == len(which)
         columns = slice(which[0], which[-1] + 1) if in_a_row else which
         everything = self.geometry.linear.gradients
-        self._gradients = everything[:, :, columns]
-        self._window = linear.Window(everything, int(which[0]), len(which))
-        if not in_a_row:
-            self._window = linear.Window(np.ascontiguousarray(self._gradients), 0, len(which))
+        self._window = (
+            linear.Window(everything, int(which[0]), len(which))
+            if in_a_row
+            else linear.Window(everything.take(which, axis=2), 0, len(which))
+        )
         self._measure = self.geometry.linear.measure[columns]
         self._corners = mesh.part.cell_vertices.values.reshape(-1, mesh.dim + 1)[columns]
         self._basis, self._weights = _barycentric_rule(mesh.dim, integral.degree)
@@ -61,12 +62,11 @@ class LinearPatch(Sampler):
         return self._measure if node.op == "volume" else super().leaf(node)
 
     def coordinate(self, axis: int) -> Array:
-        return (
-            self._basis.T
-            @ self.mesh.part.points.ravel()
-            .take(self._corners.astype(np.intp) * self.mesh.dim + axis)
-            .T
-        )
+        return self._basis.T @ self._corner_points[axis]
+
+    @functools.cached_property
+    def _corner_points(self) -> Array:
+        return np.ascontiguousarray(self.mesh.part.points.take(self._corners, axis=0).T)
 
     def function(self, node: Node) -> Array:
         values, gradient = self._gather(node.source)
@@ -77,39 +77,38 @@ class LinearPatch(Sampler):
         return gradient[slot - 1] if slot else values.mean(axis=0)
 
     def totals(self, node: Node) -> Array:
-        return self._moments(node, 0)
+        parts = [
+            self.value(constant) * self._measure * self._means(varying, 0)[0]
+            for varying, constant in separate(node).items()
+        ]
+        return sum(parts[1:], parts[0])
 
     def vectors(self) -> Array:
-        dim, size, cells = self._gradients.shape
-        terms, vectors, fluxes = (
-            self.integral.terms,
-            np.zeros((cells, size)),
-            np.zeros((dim, 1, cells)),
-        )
-        for (slot,), node in terms.items():
-            if slot:
-                fluxes[slot - 1] = self._moments(node, 0)
-        if any(slot for (slot,) in terms):
-            linear.expand(self._window, fluxes, vectors)
-        if (0,) in terms:
-            vectors += self._moments(terms[0,], 1).T
-        return vectors.ravel()
+        return linear.expand(self._window, self._terms(), 1)
 
     def matrices(self) -> Array:
-        dim, size, cells = self._gradients.shape
-        rows, values = np.zeros((dim, size, cells)), []
-        for (test, trial), node in self.integral.terms.items():
-            moments = self._moments(node, (test, trial).count(0))
-            part = moments[..., None, :] * self._gradients[trial - 1] if trial else moments
-            if test:
-                rows[test - 1] += part
-            else:
-                values.append(part)
-        matrices = np.empty((cells, size * size))
-        linear.expand(self._window, rows, matrices)
-        if values:
-            matrices += sum(values[1:], values[0]).reshape(size * size, cells).T
-        return matrices.ravel()
+        return linear.expand(self._window, self._terms(), self.mesh.dim + 1)
+
+    def _terms(self) -> linear.Terms:
+        parts = [
+            (slots, (varying, slots.count(0)), constant)
+            for slots, node in self.integral.terms.items()
+            for varying, constant in separate(node).items()
+        ]
+        rows, count = {}, 0
+        for _, key, _ in parts:
+            if key not in rows:
+                rows[key] = slice(count, count := count + len(self._weights[key[1]]))
+        terms = linear.Terms(
+            np.array([(*(*slots, -1)[:2], rows[key].start) for slots, key, _ in parts], np.int64),
+            np.empty((len(parts), len(self.cells))),
+            np.empty((count, len(self.cells))),
+        )
+        for key, own in rows.items():
+            terms.means[own] = self._means(*key)
+        for factors, (_, _, constant) in zip(terms.factors, parts, strict=True):
+            np.multiply(self.value(constant), self._measure, out=factors)
+        return terms
 
     def _gather(self, function: Any) -> tuple[Array, Array]:
         if function not in self._gathered:
@@ -119,18 +118,9 @@ class LinearPatch(Sampler):
             )
         return self._gathered[function]
 
-    def _moments(self, node: Node, order: int) -> Array:
-        """∫ node, ∫ node λ_i or ∫ node λ_i λ_j, with the cells as the last axis."""
-        parts = [
-            self._mean(varying, order) * (self.value(constant) * self._measure)
-            for varying, constant in separate(node).items()
-        ]
-        return sum(parts[1:], parts[0])
-
-    def _mean(self, varying: Node, order: int) -> Array:
-        if (varying, order) not in self.integrals:
-            weights = self._weights[order]
-            values = np.ones((weights.shape[-1], 1)) if varying is ONE else self.value(varying)
-            means = weights.reshape(-1, len(values)) @ values
-            self.integrals[varying, order] = means.reshape(*weights.shape[:-1], -1)
-        return self.integrals[varying, order]
+    def _means(self, varying: Node, order: int) -> Array:
+        """Those of `varying` times 1, λ_i or λ_i λ_j: a column for each cell, or one for all."""
+        weights = self._weights[order]
+        if varying is ONE:
+            return weights.sum(axis=1, keepdims=True)
+        return weights @ self.value(varying)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.compiled import at, kernel
+from vem_petsc.compiled import Pointer, at, kernel, summing
 from vem_petsc.compiled.vectors import cross, dot, minus, row
 from vem_petsc.element.dense import clear
 
@@ -80,18 +80,55 @@ def _gather(corners: Array, which: Array, values: Array, window: Window, out: Ar
                 target[c] += slopes[c] * (other[c] - first[c])
 
 
+class Terms(NamedTuple):
+    """A form's terms on some cells, each a factor times a mean times two of λ_i and its slopes."""
+
+    slots: Array
+    """A row for each: its test slot, its trial slot (-1 for none), and its first row of `means`."""
+    factors: Array
+    """(terms, cells)"""
+    means: Array
+    """(rows, cells): the means of a coefficient times 1, λ_i or λ_i λ_j, a λ for each slot 0."""
+
+
+def expand(window: Window, terms: Terms, width: int) -> Array:
+    """The local matrices, which have `width` columns: one for vectors."""
+    size = window.gradients.shape[1]
+    result, work = (
+        np.empty(window.length * size * width),
+        np.ones((size * width + 2, _CELLS_AT_ONCE)),
+    )
+    _expand(window, terms, width, work, result)
+    return result
+
+
 @kernel
-def expand(window: Window, rows: Array, out: Array) -> None:
-    """out[c, i, j] = Σ_s gradients[s, i, c] rows[s, j, c]"""
-    (dim, size, step), n, width = window.gradients.shape, window.length, rows.shape[1]
-    for start in range(0, n, _CELLS_AT_ONCE):
-        for i in range(size):
-            x = at(window.gradients, i * step + window.first + start)
-            y, z = at(x, size * step), at(x, 2 * size * step)
-            for j in range(width):
-                a = at(rows, j * n + start)
-                b, c = at(a, width * n), at(a, 2 * width * n)
-                target = at(out, (start * size + i) * width + j)
-                for cell in range(min(_CELLS_AT_ONCE, n - start)):
-                    total = x[cell] * a[cell] + y[cell] * b[cell]
-                    target[cell * size * width] = total + z[cell] * c[cell] if dim == 3 else total
+def _expand(window: Window, terms: Terms, width: int, work: Array, out: Array) -> None:
+    (_, size, step), length = window.gradients.shape, window.length
+    entries = size * width
+    ones, left, sums = at(work, 0), at(work, _CELLS_AT_ONCE), at(work, 2 * _CELLS_AT_ONCE)
+    for start in range(0, length, _CELLS_AT_ONCE):
+        n, slopes = min(_CELLS_AT_ONCE, length - start), at(window.gradients, window.first + start)
+        clear(sums, entries * _CELLS_AT_ONCE)
+        for term in range(len(terms.slots)):
+            own, factor = at(terms.slots, 3 * term), at(terms.factors, term * length + start)
+            test, trial, means = own[0], own[1], at(terms.means, own[2] * length + start)
+            for i in range(size):
+                clear(left, n)
+                slope = at(slopes, ((test - 1) * size + i) * step) if test else ones
+                _add_products(left, factor, slope, ones, n)
+                for j in range(width):
+                    slope = at(slopes, ((trial - 1) * size + j) * step) if trial > 0 else ones
+                    row = 0 if test else i
+                    mean = at(means, (row if trial else row * size + j) * length)
+                    _add_products(at(sums, (i * width + j) * _CELLS_AT_ONCE), left, slope, mean, n)
+        for cell in range(n):
+            target = at(out, (start + cell) * entries)
+            for entry in range(entries):
+                target[entry] = sums[entry * _CELLS_AT_ONCE + cell]
+
+
+@summing
+def _add_products(out: Pointer, a: Pointer, b: Pointer, c: Pointer, n: int) -> None:
+    for i in range(n):
+        out[i] += a[i] * b[i] * c[i]

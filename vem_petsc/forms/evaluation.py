@@ -41,8 +41,10 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "!": np.logical_not,
 }
 
-# Up to here a whole power is quicker by multiplying than by `pow`.
-_MOST_MULTIPLICATIONS = 8
+
+def is_by_multiplying(exponent: float) -> bool:
+    """A small whole power is quicker that way than by `pow`."""
+    return exponent.is_integer() and exponent <= 8
 
 
 class Evaluator:
@@ -63,6 +65,10 @@ class Evaluator:
             self.known[node] = self._compute(node)
         return self.known[node]
 
+    def broadcastable(self, node: Node) -> Any:
+        """The value in a form that combines with values per point."""
+        return self.value(node) if node.degree else self.spread(self.value(node))
+
     def _compute(self, node: Node) -> Any:
         if not node.operands:
             return np.float64(node.index) if node.op == "number" else self.leaf(node)
@@ -77,14 +83,11 @@ class Evaluator:
                 if varying
                 else functools.reduce(combine, constant)
             )
-        operands = [
-            self.spread(self.value(each)) if node.degree and not each.degree else self.value(each)
-            for each in node.operands
-        ]
+        operands = [*map(self.broadcastable if node.degree else self.value, node.operands)]
         if node.op == "table":
             return node.source.evaluate(operands[0], node.index)
         if node.op == "power":
-            if node.index.is_integer() and node.index <= _MOST_MULTIPLICATIONS:
+            if is_by_multiplying(node.index):
                 return _folded(np.multiply, operands * int(node.index))
             return np.power(operands[0], node.index)
         return FUNCTIONS[node.op](*operands)

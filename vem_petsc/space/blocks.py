@@ -8,7 +8,7 @@ from vem_petsc.element.quadrature import simplex_rule
 from vem_petsc.element.simplices import Simplices
 
 # Large enough that Python's share of the time is small, and small enough for the last cache level.
-POINTS_IN_A_BLOCK = 32_000
+_POINTS_IN_A_BLOCK = 32_000
 _NUMBERS_IN_A_BLOCK = 400_000
 
 
@@ -21,5 +21,5 @@ def blocks_of(
         simplex_rule(dim, degree).weights
     )
     numbers = points * count(dim, basis_degree) + 3 * np.square(dof_counts)
-    load = np.cumsum(np.maximum(points / POINTS_IN_A_BLOCK, numbers / _NUMBERS_IN_A_BLOCK))
+    load = np.cumsum(np.maximum(points / _POINTS_IN_A_BLOCK, numbers / _NUMBERS_IN_A_BLOCK))
     return np.split(which, np.flatnonzero(np.diff(load.astype(np.int64))) + 1) if len(which) else []

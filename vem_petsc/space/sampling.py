@@ -102,8 +102,7 @@ class PolytopeSampler(Sampler):
 
     def at_points(self, node: Node) -> Array:
         """A value for every point, whatever the node's degree."""
-        values = self.value(node) if node.degree else self.spread(self.value(node))
-        return np.broadcast_to(values, self.offsets[-1])
+        return np.broadcast_to(self.broadcastable(node), self.offsets[-1])
 
     def leaf(self, node: Node) -> Any:
         match node.op:

@@ -1,0 +1,61 @@
+"""The kernel that runs arithmetic, against NumPy."""
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from vem_petsc.forms import graph
+from vem_petsc.forms.evaluation import Evaluator
+from vem_petsc.forms.program import Program
+
+X, Y = graph.leaf("x", 1, index=0), graph.leaf("x", 1, index=1)
+PER_CELL, CONSTANT = graph.leaf("volume", 0), graph.leaf("constant", 0)
+
+WAYS = [
+    lambda a, b, c: a + b,
+    lambda a, b, c: a * b,
+    lambda a, b, c: graph.add([a, b, c, graph.number(0.3)]),
+    lambda a, b, c: graph.multiply([a, b, a, c, graph.number(-1.7)]),
+    lambda a, b, c: a / (b * b + 1),
+    lambda a, b, c: graph.power(a, 3) - c,
+    lambda a, b, c: graph.power(a * a + 1, -0.5) * b,
+    lambda a, b, c: graph.choose(graph.call("<", a, b), c, graph.call("sin", a)),
+]
+
+
+class Random(Evaluator):
+    def __init__(self, cells):
+        super().__init__()
+        x, y, per_cell = np.random.default_rng(0).normal(size=(3, 3, cells))
+        self.known = {X: x, Y: y, PER_CELL: per_cell[0], CONSTANT: np.float64(0.7)}
+
+    def spread(self, per_cell):
+        return per_cell
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(st.tuples(st.sampled_from(WAYS), *[st.integers(0, 99)] * 3), max_size=14),
+    st.sampled_from([1, 43, 128, 300]),
+)
+def test_a_program_gives_the_numbers_of_numpy_to_the_last_bit(steps, cells):
+    nodes = [X, Y, PER_CELL, CONSTANT]
+    for way, *picks in steps:
+        nodes.append(way(*(nodes[-1 - pick % len(nodes)] for pick in picks)))
+    long = X
+    for number in range(2, 100):
+        long = long * Y * 0.1 + number
+    roots, plain, run = [long, *nodes[::-2]], Random(cells), Random(cells)
+    with np.errstate(all="ignore"):
+        Program(roots, given=nodes[5:6]).run(run)
+        assert long in run.known
+        for root in roots:
+            np.testing.assert_array_equal(run.value(root), plain.value(root))
+
+
+def test_given_nodes_are_not_computed_again():
+    kept, evaluator = X * Y + 1, Random(5)
+    evaluator.known[kept] = np.full((3, 5), 2.0)
+    root = graph.power(kept, 8)
+    Program([root], given=[kept]).run(evaluator)
+    assert np.all(evaluator.known[root] == 256)
