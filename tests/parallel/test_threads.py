@@ -4,7 +4,7 @@ import threadpoolctl
 from model_problems import solve_nonlinear
 
 import vem_petsc as vem
-from vem_petsc.parallel.threads import for_ranges, in_threads
+from vem_petsc.parallel.threads import _blas, for_ranges, in_threads
 
 
 @pytest.fixture(autouse=True)
@@ -37,11 +37,12 @@ def test_threads_do_not_change_a_solution(monkeypatch):
 
 def test_blas_has_one_thread_in_the_blocks_and_its_own_number_afterwards():
     def blas_threads(_=None):
-        pools = [each for each in threadpoolctl.threadpool_info() if each["user_api"] == "blas"]
-        # A wheel of NumPy has a BLAS of its own, and conda's shares one.
-        pools = [each for each in pools if "numpy" in each["filepath"]] or pools
-        return min(each["num_threads"] for each in pools)
+        pools = threadpoolctl.threadpool_info()
+        return [each["num_threads"] for each in pools if each["user_api"] == "blas"]
 
+    # Earlier tests may have loaded more libraries.
+    _blas.cache_clear()
     with threadpoolctl.threadpool_limits(2):
-        assert set(in_threads(blas_threads, range(4))) == {1}
-        assert blas_threads() == 2
+        assert max(before := blas_threads()) == 2
+        assert {max(each) for each in in_threads(blas_threads, range(4))} == {1}
+        assert sorted(blas_threads()) == sorted(before)
