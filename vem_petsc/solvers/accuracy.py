@@ -25,7 +25,9 @@ _TIGHTEST_FORCING = 1e-13
 # The error falls less than the residual does when boundary data fill the first residual, so the
 # last linear solve goes this much further than the residual needs. That is cheaper than a step.
 _MARGIN = 0.02
-_MARGIN_AT_DEGREE_ONE = 0.3
+# Nonlinear problems at degree 1 need less, and so does a linear problem's second step, which only
+# removes the rounding of its matrix.
+_SMALL_MARGIN = 0.3
 
 
 class Accuracy:
@@ -79,8 +81,8 @@ class Accuracy:
             return _FIRST_FORCING**2 if stage.one_step else _FIRST_FORCING
         if not self.norms:
             return max(_MARGIN * stage.rtol, _TIGHTEST_FORCING)
-        is_rough = self._system.space.degree == 1 and not is_linear
-        margin = _MARGIN_AT_DEGREE_ONE if is_rough else _MARGIN
+        is_rough = len(self.norms) > 1 if is_linear else self._system.space.degree == 1
+        margin = _SMALL_MARGIN if is_rough else _MARGIN
         enough = max(margin * self.target(state, diagonal) / self.norms[-1], _TIGHTEST_FORCING)
         if is_linear:
             return min(enough, 0.1)
