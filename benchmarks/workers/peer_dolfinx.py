@@ -1,6 +1,5 @@
 """The paper's problem in DOLFINx (0.5 or 0.11), as fast as we can make it there."""
 
-import itertools
 import os
 from unittest import mock
 
@@ -22,8 +21,7 @@ IS_OLD = __version__.startswith("0.5.")
 MOST_STEPS = 20
 ROUNDING = 2 * np.finfo(float).eps
 
-_prefixes = (f"run{number}_" for number in itertools.count())
-_kernels = {}
+_kernels, _prefixes = {}, {}
 
 
 def compiled(form, *key):
@@ -48,7 +46,9 @@ def grid(dim, cell, n):
 
 
 def linear_solver(matrix, options):
-    ksp, prefix = PETSc.KSP().create(), next(_prefixes)
+    # Equal options share a prefix, since PETSc 3.18 has room for 512 in all.
+    prefix = _prefixes.setdefault(repr(options), f"set{len(_prefixes)}_")
+    ksp = PETSc.KSP().create()
     ksp.setOptionsPrefix(prefix)
     ksp.setOperators(matrix)
     for name, value in options.items():
