@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Put the current PETSc from pip, MPICH and NumPy 2 in .venv-petsc-latest.
-# The first run compiles PETSc, which takes about 16 minutes on two cores.
+# The first run compiles PETSc, which takes about 20 minutes on two cores.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/system.sh
