@@ -119,11 +119,9 @@ def check_partition():
     points = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
     mesh = tagged(points, cells)
     assert mesh.part.num_cells == pytest.approx(1600 / comm.size, rel=0.05)
-    scotch, metis = map(load_petsc().Sys.hasExternalPackage, ("ptscotch", "parmetis"))
-    if scotch or metis:
+    if any(map(load_petsc().Sys.hasExternalPackage, ("ptscotch", "parmetis"))):
         assert mesh.part.shared_vertices.sum() <= 12
-    if scotch or not metis:
-        assert np.array_equal(Mesh(points, cells).part.cell_ids, mesh.part.cell_ids)
+    assert np.array_equal(Mesh(points, cells).part.cell_ids, mesh.part.cell_ids)
     return summary(mesh)
 
 
