@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from vem_petsc.arrays import Array
+from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.element import linear
 from vem_petsc.element.quadrature import simplex_rule
 from vem_petsc.forms.calculus import separate
@@ -95,19 +95,19 @@ class LinearPatch(Sampler):
             for slots, node in self.integral.terms.items()
             for varying, constant in separate(node).items()
         ]
-        rows, count = {}, 0
-        for _, key, _ in parts:
-            if key not in rows:
-                rows[key] = slice(count, count := count + len(self._weights[key[1]]))
+        keys = list(dict.fromkeys(key for _, key, _ in parts))
+        starts = offsets_of(np.array([len(self._weights[order]) for _, order in keys], np.int64))
         terms = linear.Terms(
-            np.array([(*(*slots, -1)[:2], rows[key].start) for slots, key, _ in parts], np.int64),
+            np.full((len(parts), 3), -1, np.int64),
             np.empty((len(parts), len(self.cells))),
-            np.empty((count, len(self.cells))),
+            np.empty((starts[-1], len(self.cells))),
         )
-        for key, own in rows.items():
-            terms.means[own] = self._means(*key)
-        for factors, (_, _, constant) in zip(terms.factors, parts, strict=True):
-            np.multiply(self.value(constant), self._measure, out=factors)
+        for i, key in enumerate(keys):
+            terms.means[starts[i] : starts[i + 1]] = self._means(*key)
+        for i, (slots, key, constant) in enumerate(parts):
+            terms.slots[i, : len(slots)] = slots
+            terms.slots[i, 2] = starts[keys.index(key)]
+            np.multiply(self.value(constant), self._measure, out=terms.factors[i])
         return terms
 
     def _gather(self, function: Any) -> tuple[Array, Array]:

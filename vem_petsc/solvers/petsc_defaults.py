@@ -38,15 +38,19 @@ def multigrid(petsc: Any, dim: int, aggressive: bool = False) -> Options:
 
 def two_level(petsc: Any, dim: int, degree: int) -> Options:
     """Smoothing at the space's degree, around a multigrid cycle at degree 1."""
-    smoother: Options = {"ksp_type": "richardson", "ksp_max_it": 1}
+    options: Options = {
+        "pc_type": "mg",
+        "pc_mg_galerkin": "both",
+        "mg_levels_ksp_type": "richardson",
+        "mg_levels_ksp_max_it": 1,
+        "mg_levels_pc_type": "sor",
+        "mg_coarse_ksp_type": "preonly",
+    }
     if degree >= 4:
         # Fewer steps are quicker on one rank, but lose more where SOR stops at a rank's border.
-        smoother = {"ksp_type": "chebyshev", "ksp_max_it": 4}
-        smoother["ksp_chebyshev_esteig"] = "0,0.05,0,1.1"
-    parts = {
-        "levels": smoother | {"pc_type": "sor"},
-        "coarse": {"ksp_type": "preonly"} | multigrid(petsc, dim),
-    }
-    return {"pc_type": "mg", "pc_mg_galerkin": "both"} | {
-        f"mg_{part}_{name}": value for part, own in parts.items() for name, value in own.items()
-    }
+        options |= {
+            "mg_levels_ksp_type": "chebyshev",
+            "mg_levels_ksp_max_it": 4,
+            "mg_levels_ksp_chebyshev_esteig": "0,0.05,0,1.1",
+        }
+    return options | {f"mg_coarse_{name}": value for name, value in multigrid(petsc, dim).items()}
