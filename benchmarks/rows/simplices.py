@@ -34,13 +34,14 @@ def measure(options):
             share,
         )
         default = dolfinx(DEFAULT, dim, n)
-        ratio = max(share(ours, peer), share(ours, default))
+        best = max(peer, default, key=partial(share, ours))
+        ratio = share(ours, best)
         yield Line(
             f"The paper's problem against DOLFINx {peer['version']}, "
             f"{ours['dofs']:,} DoFs in {dim}D",
             ratio,
             f"**{ratio:.2f}× its time** ({least:.2f} to {most:.2f}): "
-            f"{ours['seconds']:.2f} s against {peer['seconds']:.2f} s "
+            f"{ours['seconds']:.2f} s against {best['seconds']:.2f} s "
             f"({default['seconds']:.2f} s with PETSc's default hypre options; making the "
             f"meshes took {ours['mesh seconds']:.1f} s and {peer['mesh seconds']:.1f} s)",
             1.0,
