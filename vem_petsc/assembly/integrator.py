@@ -14,6 +14,7 @@ from vem_petsc.assembly.blocks.vertex_rule import VertexBlock
 from vem_petsc.core.arrays import Array
 from vem_petsc.core.jit.lanes import WIDTH
 from vem_petsc.core.parallel.threads import in_threads
+from vem_petsc.element.monomials import count
 from vem_petsc.forms.expression import graph
 from vem_petsc.forms.expression.calculus import separate
 from vem_petsc.forms.expression.graph import Node
@@ -38,6 +39,7 @@ _MOST_SIMPLICES_IN_A_BLOCK = 8192
 _MOST_POLYTOPES_IN_A_BLOCK = 4096
 _STORED_POINTS_IN_A_BLOCK = 64_000
 _ENTRIES_IN_A_BLOCK = 250_000
+_PROJECTORS_IN_A_BLOCK = 500_000
 
 # Each pair of components costs a block some Python, so a system has up to this much more room.
 _MOST_ROOM = 4
@@ -128,6 +130,10 @@ class Integrator:
             entries += np.prod([each[cells + 1] - each[cells] for each in counts], axis=0)
         entries /= np.clip(len(plan.groups), 1, _MOST_ROOM)
         load = np.maximum(entries / _ENTRIES_IN_A_BLOCK, 1 / _MOST_POLYTOPES_IN_A_BLOCK)
+        for scalars in {plan.scalars[part.component] for g in plan.groups for part in g.parts}:
+            offsets, rows = scalars.cell_dofs.offsets, 3 * count(self.mesh.dim, scalars.degree)
+            sizes = offsets[cells + 1] - offsets[cells]
+            load = np.maximum(load, sizes * (rows / _PROJECTORS_IN_A_BLOCK))
         if any(map(is_an_input, nodes)):
             offsets, dim = shapes.simplices.offsets, shapes.frames.axes.shape[1]
             rule = simplex_rule(dim, self.integral.degree)

@@ -8,8 +8,9 @@ import numpy as np
 
 from vem_petsc.assembly.pattern import build_pattern, nodes_of
 from vem_petsc.core.arrays import Array, Ragged, offsets_of
-from vem_petsc.core.jit import Pointer, at, inlined, kernel
+from vem_petsc.core.jit import Pointer, at, inlined, kernel, prefetch
 from vem_petsc.core.jit.dense import clear
+from vem_petsc.core.jit.lanes import WIDTH
 from vem_petsc.core.parallel.layout import Layout
 from vem_petsc.core.parallel.router import Router
 
@@ -102,6 +103,10 @@ class SparseMatrix:
         """Add local matrices into each of the cliques `which`."""
         work = np.empty(columns.sizes.max(initial=0), np.int32)
         _add(self._places, which, rows, columns, pieces, work, self.entries)
+
+    def clear(self) -> None:
+        # Bytes are set several times quicker than numbers.
+        self.entries.view(np.uint8).fill(0)
 
     def finish(self) -> None:
         """Collective."""
@@ -223,6 +228,9 @@ def _add(
         for i in range(n):
             length = own_starts[nodes[i] + 1] - own_starts[nodes[i]]
             beyond = border_starts[nodes[i] + 1] - border_starts[nodes[i]]
+            later = nodes[min(i + 1, n - 1)]
+            for place in range(own_starts[later], own_starts[later + 1] if m > WIDTH else 0, WIDTH):
+                prefetch(at(entries, place))
             for j in range(m):
                 within[j] = in_page[j]
             _add_pages(places, nodes[i], length + beyond, others, m, within)
@@ -256,6 +264,7 @@ def _is_symmetric(block: Block, cursors: Array, scales: Array) -> bool:
             j = block.columns.values[place]
             if j >= i:
                 break
+            prefetch(at(block.entries, cursors[j] + WIDTH))
             if (
                 not math.fabs(block.entries[place] - block.entries[cursors[j]])
                 <= scales[i] * scales[j]

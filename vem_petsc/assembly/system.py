@@ -157,7 +157,7 @@ class System:
             return False
         self._matrix_inputs = []
         entries = self.matrix.entries
-        entries[:] = 0.0
+        self.matrix.clear()
         if drag:
             self._add_matrix("picard")
             entries *= drag

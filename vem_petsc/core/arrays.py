@@ -75,6 +75,9 @@ class Ragged(NamedTuple):
     def sizes(self) -> Array:
         return np.diff(self.offsets)
 
+    def longest(self) -> int:
+        return int(self.sizes().max(initial=0))
+
     def row(self, i: int) -> Array:
         return self.values[self.offsets[i] : self.offsets[i + 1]]
 

@@ -20,6 +20,7 @@ class Elements(NamedTuple):
     """An element's tables are stored by rows, with a column for each of its DoFs."""
 
     dofs: Ragged
+    most_dofs: int
     num_values: int
     num_rows: int
     projectors: Array
@@ -41,7 +42,7 @@ def allocate(
     columns, count = len(dofs.values), dofs.num_rows()
     shapes: list[Any] = [rows * columns, sizes.values * columns, (count, sizes.means), count]
     # Unlike `zeros`, `empty` asks for huge pages, which are several times quicker to touch.
-    return Elements(dofs, sizes.values, rows, *(np.empty(shape) for shape in shapes))
+    return Elements(dofs, dofs.longest(), sizes.values, rows, *map(np.empty, shapes))
 
 
 @inlined

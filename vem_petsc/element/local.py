@@ -11,7 +11,8 @@ import numpy as np
 
 from vem_petsc.core.arrays import Array, Ragged
 from vem_petsc.core.jit import Pointer, at, inlined, kernel
-from vem_petsc.core.jit.dense import add, add_rows, copy, inner, mirror, multiply, slack
+from vem_petsc.core.jit.dense import add, combined, copy, mirror, multiply, slack, times_vector
+from vem_petsc.core.jit.lanes import WIDTH, joined, load, load_first, store, store_first
 from vem_petsc.element.elements import Elements
 
 # The stabilisation is quickest through the Gram matrix Dᵀ W D, but that squares the condition
@@ -26,9 +27,9 @@ def dof_counts(elements: Elements, which: Array) -> Array:
 @inlined
 def _tables(elements: Elements, i: int) -> tuple[int, Pointer, Pointer, Pointer]:
     """An element's DoF count, its DoFs, E and Dᵀ."""
-    first = elements.dofs.offsets[i]
+    first = at(elements.dofs.offsets, i)[0]
     return (
-        elements.dofs.offsets[i + 1] - first,
+        at(elements.dofs.offsets, i)[1] - first,
         at(elements.dofs.values, first),
         at(elements.projectors, first * elements.num_rows),
         at(elements.basis_dofs, first * elements.num_values),
@@ -42,47 +43,59 @@ class Values(NamedTuple):
     places: Array
 
 
+@inlined
+def _gather(values: Values, dofs: Pointer, n: int, out: Pointer) -> None:
+    """The last DoF fills up the last lanes."""
+    array, places, last = at(values.array, 0), at(values.places, 0), n - 1
+    for j in range(0, n, WIDTH):
+        a, b = array[places[dofs[j]]], array[places[dofs[min(j + 1, last)]]]
+        c, d = array[places[dofs[min(j + 2, last)]]], array[places[dofs[min(j + 3, last)]]]
+        e, f = array[places[dofs[min(j + 4, last)]]], array[places[dofs[min(j + 5, last)]]]
+        g, h = array[places[dofs[min(j + 6, last)]]], array[places[dofs[min(j + 7, last)]]]
+        store(out, j, joined((a, b, c, d, e, f, g, h)))
+
+
 def project(elements: Elements, which: Array, values: Values) -> Array:
     """E u for each element, of shape (elements, rows)."""
     coefficients = np.empty((len(which), elements.num_rows))
-    scratch = np.empty(dof_counts(elements, which).max(initial=0))
-    _project(elements, which, values, scratch, coefficients)
+    _project(elements, which, values, np.empty(elements.most_dofs + WIDTH), coefficients)
     return coefficients
 
 
 @kernel
 def _project(elements: Elements, which: Array, values: Values, own: Array, out: Array) -> None:
+    rows = elements.num_rows
     for place in range(len(which)):
-        n, dofs, projectors, _ = _tables(elements, which[place])
-        for j in range(n):
-            own[j] = values.array[values.places[dofs[j]]]
-        for a in range(elements.num_rows):
-            out[place, a] = inner(at(projectors, a * n), at(own, 0), n)
+        n, dofs, projectors, _ = _tables(elements, at(which, place)[0])
+        _gather(values, dofs, n, at(own, 0))
+        times_vector(at(out, place * rows), 1.0, projectors, (rows, n), at(own, 0))
 
 
 def expand(elements: Elements, which: Array, moments: Array) -> Array:
     """The local vectors Eᵀ moments."""
-    vectors = np.zeros(dof_counts(elements, which).sum())
-    _expand(elements, which, moments, vectors)
-    return vectors
+    vectors = np.empty(len(which) * elements.most_dofs)
+    return vectors[: _expand(elements, which, moments, vectors)]
 
 
 @kernel
-def _expand(elements: Elements, which: Array, moments: Array, out: Array) -> None:
-    vector, rows = at(out, 0), elements.num_rows
+def _expand(elements: Elements, which: Array, moments: Array, out: Array) -> int:
+    used, rows = 0, elements.num_rows
     for place in range(len(which)):
-        n, _, projectors, _ = _tables(elements, which[place])
-        add_rows(vector, at(moments, place * rows), projectors, rows, n)
-        vector = at(vector, n)
+        n, _, projectors, _ = _tables(elements, at(which, place)[0])
+        for j in range(0, n, WIDTH):
+            lanes = combined(at(moments, place * rows), projectors, (rows, n), j)
+            store_first(at(out, used + j), n - j, lanes)
+        used += n
+    return used
 
 
 def stabilize(
     elements: Elements, which: Array, weights: Array, factors: Array, values: Values
 ) -> Array:
     """The local vectors factor S u."""
-    vectors = np.empty(dof_counts(elements, which).sum())
-    _stabilize(elements, which, weights, factors, values, np.empty(elements.num_values), vectors)
-    return vectors
+    vectors = np.empty(len(which) * elements.most_dofs)
+    scratch = np.empty(elements.num_values + elements.most_dofs + WIDTH)
+    return vectors[: _stabilize(elements, which, weights, factors, values, scratch, vectors)]
 
 
 @kernel
@@ -94,22 +107,24 @@ def _stabilize(
     values: Values,
     scratch: Array,
     out: Array,
-) -> None:
-    vector, coefficients, rows = at(out, 0), at(scratch, 0), elements.num_values
+) -> int:
+    used, rows = 0, elements.num_values
+    coefficients, own = at(scratch, 0), at(scratch, rows)
     for place in range(len(which)):
-        n, dofs, projectors, basis_dofs = _tables(elements, which[place])
-        own_weights = at(weights, elements.dofs.offsets[which[place]])
-        for j in range(n):
-            vector[j] = values.array[values.places[dofs[j]]]
-        for a in range(rows):
-            coefficients[a] = -inner(at(projectors, a * n), vector, n)
-        add_rows(vector, coefficients, basis_dofs, rows, n)
-        for j in range(n):
-            vector[j] *= factors[place] * own_weights[j]
-        for a in range(rows):
-            coefficients[a] = -inner(at(basis_dofs, a * n), vector, n)
-        add_rows(vector, coefficients, projectors, rows, n)
-        vector = at(vector, n)
+        i, factor = at(which, place)[0], at(factors, place)[0]
+        n, dofs, projectors, basis_dofs = _tables(elements, i)
+        own_weights = at(weights, at(elements.dofs.offsets, i)[0])
+        _gather(values, dofs, n, own)
+        times_vector(coefficients, -1.0, projectors, (rows, n), own)
+        for j in range(0, n, WIDTH):
+            rest = load(own, j) + combined(coefficients, basis_dofs, (rows, n), j)
+            store(own, j, rest * (factor * load_first(at(own_weights, j), n - j)))
+        times_vector(coefficients, -1.0, basis_dofs, (rows, n), own)
+        for j in range(0, n, WIDTH):
+            lanes = load(own, j) + combined(coefficients, projectors, (rows, n), j)
+            store_first(at(out, used + j), n - j, lanes)
+        used += n
+    return used
 
 
 class Moments(NamedTuple):

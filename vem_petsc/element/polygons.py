@@ -39,7 +39,7 @@ def polygon_elements(
     """A polygon's DoFs are those of its vertices, then of its edges, then its own."""
     is_cell = polygons.points.shape[1] == 2
     elements = allocate(dofs, 2, degree, is_cell, monomial_enhancement)
-    most, batches = int(dofs.sizes().max(initial=0)), in_batches(dofs.sizes())
+    most, batches = elements.most_dofs, in_batches(dofs.sizes())
     edge = reference_edge(degree)
     tables = np.pad(
         np.vstack([edge.basis_dofs, edge.moments]), [(0, 0), (0, -(degree + 1) % PANEL)]

@@ -42,7 +42,7 @@ def polyhedron_elements(
 ) -> Elements:
     """A polyhedron's DoFs are those of its faces in any order, then its own."""
     elements = allocate(dofs, 3, degree, True, monomial_enhancement)
-    most, batches = int(dofs.sizes().max(initial=0)), in_batches(dofs.sizes())
+    most, batches = elements.most_dofs, in_batches(dofs.sizes())
     # For each face of each cell, the cell's columns of the face's DoFs.
     counts = faces.elements.dofs.sizes()[cells.faces.values]
     columns = Ragged(offsets_of(counts), np.empty(counts.sum(), np.int32))

@@ -81,7 +81,7 @@ def consistency_diagonal(cells: Cells) -> Array:
     low = count(dim, cells.degree - 1)
     product = monomials(dim, 2 * cells.degree).product[:low, :low].copy()
     result = np.full(len(elements.dofs.values) + WIDTH, 0.0)
-    longest = max(low, elements.dofs.sizes().max(initial=0))
+    longest = max(low, elements.most_dofs)
     scratch = np.zeros((3, low * longest + slack(longest)))
     _consistency_diagonal(elements, cells.frames.measure, product, scratch, result)
     return result[:-WIDTH]

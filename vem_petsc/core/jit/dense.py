@@ -1,10 +1,13 @@
 """Small dense matrices, stored by rows behind pointers. At these sizes BLAS calls cost more."""
 
-from vem_petsc.core.jit import Pointer, at, summing
-from vem_petsc.core.jit.lanes import WIDTH, load, load_first, repeat, store, store_first, total
+from vem_petsc.core.jit import Pointer, at, inlined, prefetch, summing
+from vem_petsc.core.jit.lanes import WIDTH, Lanes, load, load_first, repeat, store, total
 
 # This many rows of a product, `WIDTH` long, stay in registers.
 _ROWS = 8
+
+AHEAD = 512
+"""A kernel asks for the entries that it will come to after so many more."""
 
 
 @summing
@@ -34,14 +37,29 @@ def add(out: Pointer, factor: float, values: Pointer, n: int) -> None:
         out[i] += factor * values[i]
 
 
-@summing
-def add_rows(out: Pointer, factors: Pointer, rows: Pointer, count: int, n: int) -> None:
-    """out += Σ_p factors[p] rows[p, :], for `rows` of shape (count, n)."""
-    for j in range(0, n, WIDTH):
-        sums = load_first(at(out, j), n - j)
-        for p in range(count):
-            sums += factors[p] * load_first(at(rows, p * n + j), n - j)
-        store_first(at(out, j), n - j, sums)
+@inlined
+def times_vector(
+    out: Pointer, factor: float, rows: Pointer, shape: tuple[int, int], x: Pointer
+) -> None:
+    """out = factor rows x, for `rows` in a stream. `x` is finite up to a multiple of `WIDTH`."""
+    count, n = shape
+    for a in range(count):
+        sums = repeat(0.0)
+        for j in range(0, n, WIDTH):
+            prefetch(at(rows, a * n + j + AHEAD))
+            sums += load_first(at(rows, a * n + j), n - j) * load(x, j)
+        out[a] = factor * total(sums)
+
+
+@inlined
+def combined(factors: Pointer, rows: Pointer, shape: tuple[int, int], j: int) -> Lanes:
+    """Σ_p factors[p] rows[p, j:j + WIDTH], where `rows` is part of a stream."""
+    count, n = shape
+    sums, later = repeat(0.0), at(rows, count * (n + j) + AHEAD)
+    for p in range(count):
+        prefetch(at(later, p * WIDTH))
+        sums += factors[p] * load_first(at(rows, p * n + j), n - j)
+    return sums
 
 
 def slack(n: int) -> int:

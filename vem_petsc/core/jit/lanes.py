@@ -138,6 +138,13 @@ def _store(builder: ir.IRBuilder, pointer: ir.Value, offset: ir.Value, values: A
     builder.store(values, _address(builder, pointer, offset), align=8)
 
 
+def _joined(builder: ir.IRBuilder, numbers: ir.Value) -> Any:
+    lanes = _VECTOR(ir.Undefined)
+    for i in range(WIDTH):
+        lanes = builder.insert_element(lanes, builder.extract_value(numbers, i), _INDEX(i))
+    return lanes
+
+
 def _lanes_into(context: Any, array: types.Array, offset: types.Integer) -> Any:
     def generate(target: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
         start = target.make_array(array)(target, builder, values[0]).data
@@ -160,6 +167,9 @@ store = _operation(types.void(_POINTER, types.intp, _LANES), _store)
 
 repeat = _operation(_LANES(types.float64), _repeat)
 """repeat(x) has x in every lane."""
+
+joined = _operation(_LANES(types.UniTuple(types.float64, WIDTH)), _joined)
+"""joined(numbers) has one of a tuple in each lane."""
 
 square_root = _operation(_LANES(_LANES), lambda builder, lanes: _call(builder, "sqrt", lanes))
 

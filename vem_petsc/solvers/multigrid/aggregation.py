@@ -12,9 +12,9 @@ from vem_petsc.core.arrays import Array, Ragged
 from vem_petsc.core.jit import Pointer, at, inlined, kernel, subroutine
 from vem_petsc.core.jit.lanes import WIDTH, load, store
 from vem_petsc.core.parallel.layout import Layout
+from vem_petsc.solvers.linear.sparse_rows import Csr, arrays_of, quotient, trimmed
 from vem_petsc.solvers.multigrid.distributed import Operator, Transfer, to_local, with_ghosts
 from vem_petsc.solvers.multigrid.smoothers import NodeSmoother
-from vem_petsc.solvers.multigrid.sparse_rows import Csr, arrays_of, quotient, trimmed
 
 # A node that is left over joins a group to which it has this share of its strongest link.
 _JOINING = 0.2

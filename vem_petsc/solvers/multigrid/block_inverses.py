@@ -9,7 +9,7 @@ import numpy as np
 from vem_petsc.core.arrays import Array, Ragged
 from vem_petsc.core.jit import Pointer, at, kernel, subroutine
 from vem_petsc.core.jit.dense import add, clear
-from vem_petsc.solvers.multigrid.sparse_rows import Csr, arrays_of
+from vem_petsc.solvers.linear.sparse_rows import Csr, arrays_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
@@ -28,9 +28,11 @@ class Nodes(NamedTuple):
     """Those of the diagonal blocks, one after the other."""
 
 
-def inverted_nodes(matrix: csr_matrix, starts: Array) -> Nodes:
+def inverted_nodes(matrix: csr_matrix, starts: Array, lefts: Array | None = None) -> Nodes:
     sizes = np.diff(starts)
-    nodes = Nodes(starts, np.empty(len(sizes), np.int32), np.empty(sizes @ sizes.astype(np.int64)))
+    if lefts is None:
+        _count_lefts(arrays_of(matrix), starts, lefts := np.empty(len(sizes), np.int32))
+    nodes = Nodes(starts, lefts, np.empty(sizes @ sizes.astype(np.int64)))
     _invert_nodes(arrays_of(matrix), nodes, np.empty(sizes.max(initial=0)))
     return nodes
 
@@ -65,15 +67,22 @@ def _invert(block: Pointer, n: int, least: Pointer) -> None:
 
 
 @kernel
+def _count_lefts(matrix: Csr, starts: Array, out: Array) -> None:
+    for node in range(len(out)):
+        row, left = starts[node], 0
+        columns = at(matrix.columns, matrix.offsets[row])
+        for p in range(matrix.offsets[row + 1] - matrix.offsets[row]):
+            left += columns[p] < row
+        out[node] = left
+
+
+@kernel
 def _invert_nodes(matrix: Csr, nodes: Nodes, work: Array) -> None:
     block = at(nodes.inverses, 0)
     for node in range(len(nodes.lefts)):
         row, n = nodes.starts[node], nodes.starts[node + 1] - nodes.starts[node]
         start, length = matrix.offsets[row], matrix.offsets[row + 1] - matrix.offsets[row]
-        columns, left = at(matrix.columns, start), 0
-        while columns[left] != row:
-            left += 1
-        nodes.lefts[node], entries = left, at(matrix.entries, start + left)
+        entries = at(matrix.entries, start + nodes.lefts[node])
         if n == 1:
             block[0] = 1 / entries[0] if entries[0] != 0 else 0.0
         else:

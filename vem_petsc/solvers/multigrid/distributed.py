@@ -10,7 +10,7 @@ from vem_petsc.core.arrays import Array, offsets_of
 from vem_petsc.core.parallel.communicator import Communicator
 from vem_petsc.core.parallel.layout import Layout
 from vem_petsc.core.parallel.router import Router
-from vem_petsc.solvers.multigrid.sparse_rows import (
+from vem_petsc.solvers.linear.sparse_rows import (
     Csr,
     add_product,
     add_transposed_product,

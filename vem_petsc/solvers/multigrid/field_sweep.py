@@ -14,6 +14,7 @@ from vem_petsc.solvers.linear.coarse_level import coarse_space
 from vem_petsc.solvers.linear.jacobian import Jacobian
 from vem_petsc.solvers.linear.products import Rows
 from vem_petsc.solvers.linear.schur import SchurMatrix
+from vem_petsc.solvers.linear.sparse_rows import Csr, as_matrix, in_blocks
 from vem_petsc.solvers.multigrid.aggregation import Modes
 from vem_petsc.solvers.multigrid.cycle import Inverse, algebraic_cycle
 from vem_petsc.solvers.multigrid.distributed import (
@@ -24,7 +25,6 @@ from vem_petsc.solvers.multigrid.distributed import (
     to_local,
 )
 from vem_petsc.solvers.multigrid.high_degree import by_entities, by_stars, by_sweeps, condensed
-from vem_petsc.solvers.multigrid.sparse_rows import Csr, as_matrix, in_blocks
 from vem_petsc.space.scalar.families import VirtualSpace
 
 if TYPE_CHECKING:

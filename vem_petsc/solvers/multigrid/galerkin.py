@@ -1,4 +1,4 @@
-"""The coarse matrix Pᵀ A P, row by row, so that A P is never stored."""
+"""The coarse matrix Pᵀ A P, a few rows at a time, so that A P is never stored."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from vem_petsc.core.jit import Pointer, at, inlined, kernel, subroutine
 from vem_petsc.core.jit.lanes import WIDTH, load, repeat, store
 from vem_petsc.core.parallel.layout import Layout
 from vem_petsc.core.parallel.router import Router
+from vem_petsc.solvers.linear.sparse_rows import Csr, arrays_of, prefetch_entries, quotient, trimmed
 from vem_petsc.solvers.multigrid.distributed import (
     Operator,
     Transfer,
@@ -18,19 +19,19 @@ from vem_petsc.solvers.multigrid.distributed import (
     sent_rows,
     with_ghost_rows,
 )
-from vem_petsc.solvers.multigrid.sparse_rows import Csr, arrays_of, quotient, trimmed
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
 
 
 class _Sum(NamedTuple):
-    """The rows of one node while they are summed: `WIDTH` numbers for each column so far."""
+    """Up to `WIDTH` rows while they are summed: `WIDTH` numbers for each column so far."""
 
     slots: Array
     """For each column, its place in the others, or -1."""
     columns: Array
     values: Array
+    """Zeros beyond those in use."""
 
 
 class _Factors(NamedTuple):
@@ -101,19 +102,32 @@ def _transpose(matrix: Csr, sizes: tuple[int, int], out: Csr) -> None:
 
 def _product(factors: _Factors, sizes: tuple[int, int], rows: range, width: int) -> csr_matrix:
     # Memory that is never touched costs nothing, so that all of this is generous.
-    left, total = [
-        _Sum(np.full(n, -1, np.int32), np.empty(n + 1, np.int32), np.empty((n + 1) * WIDTH))
-        for n in (len(factors.spread.offsets) - 1, width)
+    fine = len(factors.spread.offsets) - 1
+    sums = [
+        _Sum(np.full(n, -1, np.int32), np.empty(n + 1, np.int32), np.zeros((n + 1) * WIDTH))
+        for n in (max(fine, width), fine, width)
     ]
-    offsets, weights = np.zeros(len(rows) + 1, np.int64), np.zeros(max(*sizes, WIDTH) * WIDTH)
-    room, done = len(factors.own.entries) + width * sizes[1], 0
-    out = Csr(offsets, np.empty(room, np.int32), np.empty(room))
+    offsets, done = np.zeros(len(rows) + 1, np.int64), 0
+    room = len(factors.own.entries) + width * max(sizes[1], WIDTH)
+    out, chosen = (
+        Csr(offsets, np.empty(room, np.int32), np.empty(room)),
+        np.empty(width + 1, np.int32),
+    )
     while done < len(rows):
         rest = out._replace(offsets=offsets[done:])
-        done += _multiply(factors, sizes, rows.start + done, left, total, weights, rest)
+        done += _multiply(factors, sizes, rows.start + done, *sums, chosen, rest)
         if done < len(rows):
             out = Csr(offsets, *(np.concatenate([each, each]) for each in out[1:]))
     return trimmed(out, width)
+
+
+@inlined
+def _slot(total: _Sum, column: int, count: int) -> int:
+    """That of a column, which is `count` if it is new. A branch could not be foreseen."""
+    slot = at(total.slots, 0)[column]
+    slot = at(total.slots, 0)[column] = count if slot < 0 else slot
+    at(total.columns, 0)[count] = column
+    return int(slot)
 
 
 @inlined
@@ -124,16 +138,12 @@ def _add_rows(
 
     Their columns count from `shift`. `count` columns are in use before, and the result after.
     """
-    start, length = matrix.offsets[rows[0]], matrix.offsets[rows[0] + 1] - matrix.offsets[rows[0]]
-    columns, entries = at(matrix.columns, start), at(matrix.entries, start)
-    slots, values, first = at(total.slots, shift), at(total.values, 0), load(weights, 0)
+    offsets, values, first = at(matrix.offsets, rows[0]), at(total.values, 0), load(weights, 0)
+    columns, entries = at(matrix.columns, offsets[0]), at(matrix.entries, offsets[0])
+    length = offsets[1] - offsets[0]
     for p in range(length):
-        slot = int(slots[columns[p]])
-        if slot < 0:
-            slot = slots[columns[p]] = count
-            at(total.columns, 0)[count] = shift + columns[p]
-            store(values, count * WIDTH, repeat(0.0))
-            count += 1
+        slot = _slot(total, shift + columns[p], count)
+        count += slot == count
         lanes = load(values, slot * WIDTH) + entries[p] * first
         for a in range(1, rows[1]):
             lanes += entries[a * length + p] * load(weights, a * WIDTH)
@@ -142,65 +152,64 @@ def _add_rows(
 
 
 @subroutine
-def _left_product(
-    factors: _Factors, sizes: tuple[int, int], row: int, weights: Pointer, total: _Sum
+def _add_product(
+    left: _Sum, used: int, size: int, matrix: Csr, shift: int, total: _Sum, count: int
 ) -> int:
-    """Up to `WIDTH` rows of Pᵀ A from this one on, within one node."""
+    """`left` times a matrix whose nodes have `size` rows."""
+    for slot in range(0, used, size):
+        later = at(matrix.offsets, at(left.columns, 0)[min(slot + 2 * size, used - size)])
+        prefetch_entries(matrix, later[0], later[size] - later[0])
+        row, weights = int(at(left.columns, 0)[slot]), at(left.values, slot * WIDTH)
+        if size == 1:
+            count = _add_rows(matrix, (row, 1), shift, weights, total, count)
+        else:
+            count = _add_rows(matrix, (row, size), shift, weights, total, count)
+    return count
+
+
+@subroutine
+def _clear(total: _Sum, count: int) -> None:
+    for slot in range(count):
+        at(total.slots, 0)[at(total.columns, 0)[slot]] = -1
+        store(at(total.values, 0), slot * WIDTH, repeat(0.0))
+
+
+@subroutine
+def _transposed_rows(
+    factors: _Factors, sizes: tuple[int, int], rows: tuple[int, int], out: _Sum
+) -> int:
+    """Those of Pᵀ, given as the first and their number."""
     gather, spread, count = factors.gather, factors.spread, 0
-    node, within = divmod(row, sizes[1])
-    for q in range(gather.offsets[node], gather.offsets[node + 1]):
-        fine, block = int(gather.columns[q]), at(spread.entries, gather.entries[q] + within)
-        if sizes[0] == sizes[1] == 1:
-            store(weights, 0, repeat(block[0]))
-            count = _add_rows(factors.own, (fine, 1), 0, weights, total, count)
-        else:
-            length = spread.offsets[fine + 1] - spread.offsets[fine]
+    for lane in range(rows[1]):
+        node, within = divmod(rows[0] + lane, sizes[1])
+        for q in range(gather.offsets[node], gather.offsets[node + 1]):
+            fine, block = int(gather.columns[q]), at(spread.entries, gather.entries[q] + within)
+            length = at(spread.offsets, fine)[1] - at(spread.offsets, fine)[0]
             for a in range(sizes[0]):
-                for c in range(min(sizes[1] - within, WIDTH)):
-                    weights[a * WIDTH + c] = block[a * length + c]
-            count = _add_rows(factors.own, (fine, sizes[0]), 0, weights, total, count)
-        if len(factors.coupling.entries):
-            shift = len(factors.own.offsets) - 1
-            count = _add_rows(factors.coupling, (fine, sizes[0]), shift, weights, total, count)
+                slot = _slot(out, fine + a, count)
+                count += slot == count
+                at(out.values, lane)[slot * WIDTH] = block[a * length]
     return count
 
 
 @subroutine
-def _right_product(
-    factors: _Factors, sizes: tuple[int, int], node: int, left: _Sum, used: int, total: _Sum
+def _choose(
+    total: _Sum, count: int, lanes: tuple[int, int], size: int, own: int, out: Pointer
 ) -> int:
-    """`left` times P. The diagonal block comes first, and `left` is cleared."""
-    count = sizes[1]
-    for c in range(count):
-        total.slots[node * count + c], total.columns[c] = c, node * count + c
-        store(at(total.values, 0), c * WIDTH, repeat(0.0))
-    for slot in range(0, used, sizes[0]):
-        fine, weights = int(left.columns[slot]), at(left.values, slot * WIDTH)
-        if sizes[0] == 1:
-            count = _add_rows(factors.spread, (fine, 1), 0, weights, total, count)
-        else:
-            count = _add_rows(factors.spread, (fine, sizes[0]), 0, weights, total, count)
-    for slot in range(used):
-        at(left.slots, 0)[left.columns[slot]] = -1
-    return count
-
-
-@subroutine
-def _write(total: _Sum, count: int, lane: int, size: int, start: int, out: Csr) -> None:
-    """One row, with the columns that are left of the diagonal block first."""
-    known, values = at(total.columns, 0), at(total.values, lane)
-    columns, entries = at(out.columns, start), at(out.entries, start)
-    middle = 0
-    for slot in range(size, count):
-        middle += known[slot] < known[0]
-    for slot in range(size):
-        columns[middle + slot], entries[middle + slot] = known[slot], values[slot * WIDTH]
-    left, right = 0, middle + size
-    for slot in range(size, count):
-        is_left = known[slot] < known[0]
-        place = left if is_left else right
-        columns[place], entries[place] = known[slot], values[slot * WIDTH]
-        left, right = left + is_left, right + 1 - is_left
+    """The first slots of the blocks that these lanes have, with that of column `own` in order."""
+    known, kept = at(total.columns, 0), 0
+    for side in (-1, 1):
+        for slot in range(0, count, size):
+            values, is_used = at(total.values, slot * WIDTH), size > WIDTH
+            for c in range(size):
+                for lane in range(lanes[0], lanes[1]):
+                    is_used |= values[c * WIDTH + lane] != 0
+            out[kept] = slot
+            kept += is_used & (side * (known[slot] - own) > 0)
+        if side < 0:
+            out[kept] = total.slots[own]
+            kept += 1
+    return kept
 
 
 @kernel
@@ -208,29 +217,55 @@ def _multiply(
     factors: _Factors,
     sizes: tuple[int, int],
     first: int,
+    picked: _Sum,
     left: _Sum,
     total: _Sum,
-    weights: Array,
+    chosen: Array,
     out: Csr,
 ) -> int:
-    """The rows from `first` on, for as long as they are sure to fit. Gives their number."""
-    size, done, lanes = sizes[1], 0, at(weights, 0)
-    while done < len(out.offsets) - 1:
+    """The rows from `first` on, for as long as they are sure to fit. Gives their number.
+
+    The lanes take as many whole nodes as they can, or a part of a larger one. Neighbours have most
+    columns in common, and share the work on them.
+    """
+    size, done, wanted = sizes[1], 0, len(out.offsets) - 1
+    while done < wanted:
         row = first + done
-        if row % size == 0 and out.offsets[done] + size * len(total.slots) > len(out.entries):
+        if row % size == 0 and out.offsets[done] + max(size, WIDTH) * len(total.slots) > len(
+            out.entries
+        ):
             break
-        used = _left_product(factors, sizes, row, lanes, left)
-        count = _right_product(factors, sizes, row // size, left, used, total)
-        rows = min(size - row % size, WIDTH)
+        rows = min(WIDTH // size * size or min(size - row % size, WIDTH), wanted - done)
+        taken = _transposed_rows(factors, sizes, (row, rows), picked)
+        used = _add_product(picked, taken, sizes[0], factors.own, 0, left, 0)
+        if len(factors.coupling.entries):
+            shift = len(factors.own.offsets) - 1
+            used = _add_product(picked, taken, sizes[0], factors.coupling, shift, left, used)
+        count = max(rows, size)
+        for c in range(count):
+            _slot(total, row // size * size + c, c)
+        count = _add_product(left, used, sizes[0], factors.spread, 0, total, count)
+        _clear(picked, taken)
+        _clear(left, used)
         if len(factors.received.entries):
-            for a in range(rows):
-                store(lanes, 0, repeat(0.0))
-                lanes[a] = 1.0
-                count = _add_rows(factors.received, (row + a, 1), 0, lanes, total, count)
-        for a in range(rows):
-            _write(total, count, a, size, out.offsets[done], out)
-            out.offsets[done + 1] = out.offsets[done] + count
+            for lane in range(rows):
+                picked.values[_slot(picked, row + lane, lane) * WIDTH + lane] = 1.0
+            count = _add_product(picked, rows, 1, factors.received, 0, total, count)
+            _clear(picked, rows)
+        for lane in range(rows):
+            if lane % size == 0:
+                lanes, own = (lane, min(lane + size, rows)), (row + lane) // size * size
+                used = _choose(total, count, lanes, size, own, at(chosen, 0))
+            columns, entries = (
+                at(out.columns, out.offsets[done]),
+                at(out.entries, out.offsets[done]),
+            )
+            for c in range(size):
+                for q in range(used):
+                    slot = at(chosen, 0)[q] + c
+                    columns[q * size + c] = at(total.columns, 0)[slot]
+                    entries[q * size + c] = at(total.values, lane)[slot * WIDTH]
+            out.offsets[done + 1] = out.offsets[done] + used * size
             done += 1
-        for slot in range(count):
-            total.slots[total.columns[slot]] = -1
+        _clear(total, count)
     return done

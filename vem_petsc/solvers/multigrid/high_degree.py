@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 
 from vem_petsc.core.arrays import Array, Ragged
+from vem_petsc.solvers.linear.sparse_rows import Csr, as_matrix, equal_rows, in_blocks
 from vem_petsc.solvers.multigrid.block_inverses import inverted_patches
 from vem_petsc.solvers.multigrid.cycle import Inverse, Level, smoothing
 from vem_petsc.solvers.multigrid.distributed import Operator, Transfer
 from vem_petsc.solvers.multigrid.galerkin import coarsened
 from vem_petsc.solvers.multigrid.smoothers import NodeSmoother
-from vem_petsc.solvers.multigrid.sparse_rows import Csr, as_matrix, equal_rows, in_blocks
 from vem_petsc.solvers.multigrid.stars import StarSmoother
 
 Builder = Callable[[Operator], Inverse]

@@ -8,16 +8,13 @@ from typing import Protocol
 import numpy as np
 
 from vem_petsc.core.arrays import Array
-from vem_petsc.core.jit import at, inlined, kernel
+from vem_petsc.core.jit import at, kernel
+from vem_petsc.core.jit.dense import AHEAD
+from vem_petsc.solvers.linear.sparse_rows import Csr, arrays_of, node_products, row_product
 from vem_petsc.solvers.multigrid.block_inverses import Nodes, inverted_nodes
 from vem_petsc.solvers.multigrid.distributed import Operator
-from vem_petsc.solvers.multigrid.prefetching import prefetch
-from vem_petsc.solvers.multigrid.sparse_rows import Csr, arrays_of, node_products, row_product
 
 _POWER_STEPS = 6
-
-# A sweep asks for the entries that it will come to after so many more.
-_AHEAD = 768
 
 
 class Smoother(Protocol):
@@ -46,7 +43,7 @@ class NodeSmoother:
         """With the inverses of the present entries."""
         if self._version != self._operator.version:
             self._version = self._operator.version
-            self._nodes = inverted_nodes(self._operator.own, self._nodes.starts)
+            self._nodes = inverted_nodes(self._operator.own, *self._nodes[:2])
         return self._nodes
 
     def radius(self, of_coupling: bool = False) -> float:
@@ -102,35 +99,24 @@ def _divide(nodes: Nodes, b: Array, x: Array) -> None:
         inverse = at(inverse, n * n)
 
 
-@inlined
-def _prefetch_side(matrix: Csr, nodes: Nodes, node: int, is_right: bool) -> None:
-    offsets, starts, left = at(matrix.offsets, 0), at(nodes.starts, node), at(nodes.lefts, 0)[node]
-    for row in range(starts[0], starts[1]):
-        start = offsets[row] + (left if is_right else 0)
-        prefetch(matrix, start, offsets[row + 1] - start if is_right else left, row == starts[0])
-
-
 @kernel
 def _start(
     matrix: Csr, nodes: Nodes, weights: Array, b: Array, work: Array, x: Array, residual: Array
 ) -> None:
     """From zero, the sweep reads only what is left of the diagonal, and the residual the rest."""
     offsets, starts, lefts = at(matrix.offsets, 0), at(nodes.starts, 0), at(nodes.lefts, 0)
-    inverse, sums = at(nodes.inverses, 0), at(work, 0)
+    inverse, sums, count = at(nodes.inverses, 0), at(work, 0), len(weights)
     given, values, rest = at(b, 0), at(x, 0), at(residual, 0)
-    mean = len(matrix.entries) // max(len(weights), 1)
-    ahead = 2 + _AHEAD // mean if mean > 20 else 0
-    for node in range(len(weights)):
+    lead = 2 + AHEAD * count // max(len(matrix.entries), 1)
+    for node in range(count):
         row, n, weight = starts[node], starts[node + 1] - starts[node], at(weights, 0)[node]
-        start, length = offsets[row], offsets[row + 1] - offsets[row]
-        columns, entries = at(matrix.columns, start), at(matrix.entries, start)
-        if ahead:
-            _prefetch_side(matrix, nodes, min(node + ahead, len(weights) - 1), False)
+        start, left = int(offsets[row]), int(lefts[node])
+        ahead = offsets[starts[min(node + lead, count)]] - start
         if n == 1:
-            defect = given[row] - row_product(columns, entries, lefts[node], values)
+            defect = given[row] - row_product(matrix, start, left, values, ahead)
             values[row], rest[row] = weight * inverse[0] * defect, (1 - weight) * defect
         else:
-            node_products(columns, entries, (n, length, int(lefts[node])), values, sums)
+            node_products(matrix, start, (n, offsets[row + 1] - start, left), values, ahead, sums)
             for a in range(n):
                 sums[a] = given[row + a] - sums[a]
                 rest[row + a] = (1 - weight) * sums[a]
@@ -140,16 +126,14 @@ def _start(
                     total += inverse[a * n + c] * sums[c]
                 values[row + a] = weight * total
         inverse = at(inverse, n * n)
-    for node in range(len(weights) - 1, -1, -1):
-        row, n = starts[node], starts[node + 1] - starts[node]
+    for node in range(count):
+        row, n, later = starts[node], starts[node + 1] - starts[node], min(node + lead, count - 1)
         start, length = offsets[row] + lefts[node] + n, offsets[row + 1] - offsets[row]
-        columns, entries = at(matrix.columns, start), at(matrix.entries, start)
-        if ahead:
-            _prefetch_side(matrix, nodes, max(node - ahead, 0), True)
+        ahead, right = offsets[starts[later]] + lefts[later] - start, offsets[row + 1] - start
         if n == 1:
-            rest[row] -= row_product(columns, entries, offsets[row + 1] - start, values)
+            rest[row] -= row_product(matrix, start, right, values, ahead)
         else:
-            node_products(columns, entries, (n, length, offsets[row + 1] - start), values, sums)
+            node_products(matrix, start, (n, length, right), values, ahead, sums)
             for a in range(n):
                 rest[row + a] -= sums[a]
 
@@ -164,17 +148,15 @@ def _sweep(
     for step in range(count):
         node = count - 1 - step if backward else step
         row, n, weight = starts[node], starts[node + 1] - starts[node], at(weights, 0)[node]
-        start, length = offsets[row], offsets[row + 1] - offsets[row]
-        columns, entries = at(matrix.columns, start), at(matrix.entries, start)
+        start, length = int(offsets[row]), int(offsets[row + 1] - offsets[row])
         inverse = at(nodes.inverses, place - n * n if backward else place)
         place += -n * n if backward else n * n
-        if backward:
-            prefetch(matrix, start - max(_AHEAD, 2 * n * length), n * length, True)
+        ahead = -AHEAD - 2 * n * length if backward else AHEAD + n * length
         if n == 1:
-            defect = given[row] - row_product(columns, entries, length, values)
+            defect = given[row] - row_product(matrix, start, length, values, ahead)
             values[row] += weight * inverse[0] * defect
         else:
-            node_products(columns, entries, (n, length, length), values, sums)
+            node_products(matrix, start, (n, length, length), values, ahead, sums)
             for a in range(n):
                 total = 0.0
                 for c in range(n):

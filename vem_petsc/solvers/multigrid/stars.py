@@ -10,6 +10,7 @@ from vem_petsc.core.arrays import Array, Ragged
 from vem_petsc.core.jit import at, kernel
 from vem_petsc.core.jit.dense import inner
 from vem_petsc.core.parallel.layout import Layout
+from vem_petsc.solvers.linear.sparse_rows import Csr, arrays_of, equal_rows, row_product
 from vem_petsc.solvers.multigrid.block_inverses import inverted_patches
 from vem_petsc.solvers.multigrid.distributed import (
     Operator,
@@ -17,8 +18,6 @@ from vem_petsc.solvers.multigrid.distributed import (
     with_ghost_rows,
     with_ghosts,
 )
-from vem_petsc.solvers.multigrid.prefetching import prefetch
-from vem_petsc.solvers.multigrid.sparse_rows import Csr, arrays_of, equal_rows, row_product
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
@@ -109,9 +108,8 @@ def _sweep_patches(
         inverse = at(inverses, place - n * n if backward else place)
         place += -n * n if backward else n * n
         for a in range(n):
-            start, length = offsets[rows[a]], offsets[rows[a] + 1] - offsets[rows[a]]
-            prefetch(matrix, offsets[rows[min(a + 2, n - 1)]], length, True)
-            columns, entries = at(matrix.columns, start), at(matrix.entries, start)
-            defects[a] = b[rows[a]] - row_product(columns, entries, length, values)
+            start, length = int(offsets[rows[a]]), int(offsets[rows[a] + 1] - offsets[rows[a]])
+            ahead = offsets[rows[min(a + 2, n - 1)]] - start
+            defects[a] = b[rows[a]] - row_product(matrix, start, length, values, ahead)
         for a in range(n):
             values[rows[a]] += inner(at(inverse, a * n), defects, n)

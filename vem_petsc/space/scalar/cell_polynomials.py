@@ -132,7 +132,8 @@ def _columns(elements: Elements) -> Array:
 def _from_columns(dofs: Ragged, columns: Array, num_values: int, means: Array) -> Elements:
     projectors = np.empty(columns.size)
     projectors[column_indices(dofs, columns.shape[1])] = columns
-    return Elements(dofs, num_values, columns.shape[1], projectors, np.zeros(0), means, np.zeros(0))
+    counts = dofs.longest(), num_values, columns.shape[1]
+    return Elements(dofs, *counts, projectors, np.zeros(0), means, np.zeros(0))
 
 
 def _positions_within(rows: Ragged, longer_rows: Ragged) -> Array:

@@ -7,10 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from vem_petsc.core.arrays import Array
-from vem_petsc.core.jit import Pointer, at, inlined, kernel
+from vem_petsc.core.jit import Pointer, at, inlined, kernel, prefetch
+from vem_petsc.core.jit.dense import AHEAD
+from vem_petsc.core.jit.lanes import WIDTH, Lanes, joined, load, load_first, total
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
+
+# Up to so many entries, a row is done sooner one by one than in lanes.
+_SHORT = 20
 
 
 class Csr(NamedTuple):
@@ -144,52 +149,79 @@ def quotient(column: int, size: int) -> int:
 
 
 @inlined
-def row_product(columns: Pointer, entries: Pointer, count: int, x: Pointer) -> float:
-    """Σ_p entries[p] x[columns[p]]"""
-    first = second = third = fourth = 0.0
-    p = 0
-    if count > 24:
-        while p + 4 <= count:
-            first += entries[p] * x[columns[p]]
-            second += entries[p + 1] * x[columns[p + 1]]
-            third += entries[p + 2] * x[columns[p + 2]]
-            fourth += entries[p + 3] * x[columns[p + 3]]
-            p += 4
-        first += second + third + fourth
-    while p < count:
-        first += entries[p] * x[columns[p]]
-        p += 1
-    return first
+def prefetch_entries(matrix: Csr, start: int, count: int) -> None:
+    for p in range(start, start + count, 2 * WIDTH):
+        prefetch(at(matrix.columns, p))
+        prefetch(at(matrix.entries, p))
+        prefetch(at(matrix.entries, p + WIDTH))
+
+
+@inlined
+def _gathered(x: Pointer, c: Pointer) -> Lanes:
+    """The processor's own instruction for this is slower."""
+    return joined((x[c[0]], x[c[1]], x[c[2]], x[c[3]], x[c[4]], x[c[5]], x[c[6]], x[c[7]]))
+
+
+@inlined
+def _whole_lanes(count: int, ahead: int) -> tuple[int, int, int]:
+    """The entries left over at the head of a row; and the first and the step of the rest."""
+    head = count & (WIDTH - 1)
+    return (head, head, WIDTH) if ahead > 0 else (head, count - WIDTH, -WIDTH)
+
+
+@inlined
+def row_product(matrix: Csr, start: int, count: int, x: Pointer, ahead: int) -> float:
+    """Σ entries[p] x[columns[p]] over `count` from `start`.
+
+    The entries that lie `ahead` of them are asked for. Its sign is the direction of the reading.
+    """
+    columns, entries = at(matrix.columns, start), at(matrix.entries, start)
+    prefetch(at(columns, ahead))
+    prefetch(at(entries, ahead))
+    if count <= _SHORT:
+        prefetch(at(entries, ahead + WIDTH))
+        result = 0.0
+        for p in range(count):
+            result += entries[p] * x[columns[p]]
+        return result
+    head, p, step = _whole_lanes(count, ahead)
+    sums = load_first(entries, head) * _gathered(x, columns)
+    for _ in range(count // WIDTH):
+        prefetch(at(columns, p + ahead))
+        prefetch(at(entries, p + ahead))
+        sums += load(entries, p) * _gathered(x, at(columns, p))
+        p += step
+    return total(sums)
 
 
 @inlined
 def node_products(
-    columns: Pointer, entries: Pointer, shape: tuple[int, int, int], x: Pointer, out: Pointer
+    matrix: Csr, start: int, shape: tuple[int, int, int], x: Pointer, ahead: int, out: Pointer
 ) -> None:
     """`row_product` for several rows. `shape` is their number, their length, and the `count`."""
-    rows, length, count = shape
-    a = 0
-    while a < rows:
-        own = at(entries, a * length)
-        first = second = third = 0.0
-        if rows - a == 1:
-            out[a] = row_product(columns, own, count, x)
-            a += 1
-        elif rows - a == 2 or rows - a == 4:
+    (rows, length, count), columns = shape, at(matrix.columns, start)
+    for i in range(0, rows, 3):
+        j, k, entries = min(i + 1, rows - 1), min(i + 2, rows - 1), at(matrix.entries, start)
+        a, b, c = at(entries, i * length), at(entries, j * length), at(entries, k * length)
+        if count < WIDTH:
+            r = s = t = 0.0
             for p in range(count):
                 value = x[columns[p]]
-                first += own[p] * value
-                second += own[length + p] * value
-            out[a], out[a + 1] = first, second
-            a += 2
-        else:
-            for p in range(count):
-                value = x[columns[p]]
-                first += own[p] * value
-                second += own[length + p] * value
-                third += own[2 * length + p] * value
-            out[a], out[a + 1], out[a + 2] = first, second, third
-            a += 3
+                r, s, t = r + a[p] * value, s + b[p] * value, t + c[p] * value
+            out[i], out[j], out[k] = r, s, t
+            continue
+        (head, p, step), values = _whole_lanes(count, ahead), _gathered(x, columns)
+        first, second = load_first(a, head) * values, load_first(b, head) * values
+        third = load_first(c, head) * values
+        for _ in range(count // WIDTH):
+            prefetch(at(columns, p + ahead))
+            prefetch(at(a, p + ahead))
+            prefetch(at(b, p + ahead))
+            prefetch(at(c, p + ahead))
+            values = _gathered(x, at(columns, p))
+            first, second = first + load(a, p) * values, second + load(b, p) * values
+            third, p = third + load(c, p) * values, p + step
+        out[i], out[j], out[k] = total(first), total(second), total(third)
 
 
 @kernel
@@ -197,12 +229,11 @@ def add_product(matrix: Csr, size: int, factor: float, x: Array, work: Array, ou
     """out += factor matrix x, for nodes of `size` rows. `work` has room for one node."""
     offsets, given, sums, result = at(matrix.offsets, 0), at(x, 0), at(work, 0), at(out, 0)
     for row in range(0, len(matrix.offsets) - 1, size):
-        start, length = offsets[row], offsets[row + 1] - offsets[row]
-        columns, entries = at(matrix.columns, start), at(matrix.entries, start)
+        start, length = int(offsets[row]), int(offsets[row + 1] - offsets[row])
         if size == 1:
-            result[row] += factor * row_product(columns, entries, length, given)
+            result[row] += factor * row_product(matrix, start, length, given, AHEAD)
         elif length:
-            node_products(columns, entries, (size, length, length), given, sums)
+            node_products(matrix, start, (size, length, length), given, AHEAD + size * length, sums)
             for a in range(size):
                 result[row + a] += factor * sums[a]
 
