@@ -5,9 +5,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from vem_petsc.assembly.blocks.plan import Block, Group, Part
+from vem_petsc.assembly.blocks.plan import Block, Group, Part, groups_of
 from vem_petsc.assembly.integrator import Integrator
 from vem_petsc.assembly.matrix import Pieces, SparseMatrix, Window
+from vem_petsc.assembly.pattern import ALL_COUPLED, Couplings
 from vem_petsc.core.arrays import Array, Ragged, offsets_of
 from vem_petsc.core.parallel.layout import Layout
 from vem_petsc.element import local
@@ -21,15 +22,20 @@ from vem_petsc.space.scalar.families import ScalarSpace
 
 
 class Assembler:
-    """Every method is collective. `integrals` has all that will be assembled over dS."""
+    """Every method is collective. `integrals` has all that will be assembled over dS.
+
+    If `matrices` has all that will be assembled into a matrix, that stores no blocks of zeros.
+    """
 
     def __init__(
         self,
         space: FunctionSpace,
         integrals: Iterable[Integral],
         identifications: Mapping[int, Identification] | None = None,
+        matrices: Iterable[Integral] | None = None,
     ) -> None:
         self.mesh, self.scalars = space.mesh, space.scalars
+        self._coupled = _coupled(self.scalars, matrices)
         between = [each for each in integrals if each.measure == "dS"]
         self._across = sorted({s.component for each in between for t in each.terms for s in t})
         """The components that are tested or tried on inner facets."""
@@ -90,12 +96,14 @@ class Assembler:
     def _leaders(self) -> list[int]:
         """For each component, the first of those that share its nodes in the matrix.
 
-        That is the first of its field, unless periodic sides tie the field's components unalike.
+        That is the first of its field, unless the field's components are not all coupled, or
+        periodic sides tie them unalike.
         """
         places, leaders = self.dofmap.places, []
         for field in self.dofmap.fields:
             first, *others = field.components
             is_whole = all(np.array_equal(places[c], places[first] + (c - first)) for c in others)
+            is_whole &= self._coupled[np.ix_(field.components, field.components)].all()
             leaders += [first if is_whole else c for c in field.components]
         return leaders
 
@@ -128,7 +136,16 @@ class Assembler:
         if is_alone.any():
             cliques.append(Ragged.from_table(np.flatnonzero(is_alone).astype(np.int32)[:, None]))
         joined = cliques[0] if len(cliques) == 1 else Ragged.join(cliques)
-        return SparseMatrix(self.dofmap.layout, joined, widths)
+        return SparseMatrix(self.dofmap.layout, joined, widths, self._couplings())
+
+    def _couplings(self) -> Couplings:
+        if self._coupled.all():
+            return ALL_COUPLED
+        kinds = np.zeros(self.dofmap.layout.num_local, np.int32)
+        for c, places in enumerate(self.dofmap.places):
+            kinds[places] = self._leaders[c]
+        members = np.eye(len(self._leaders), dtype=bool)[self._leaders]
+        return Couplings(kinds, (members.T @ self._coupled @ members).astype(np.uint8))
 
     def add_to_matrix(self, integrators: Sequence[Integrator], matrix: SparseMatrix) -> None:
         for each in integrators:
@@ -181,3 +198,19 @@ class Assembler:
     def _turn(self, integrator: Integrator, part: Part, which: Array) -> Turn:
         table, rows = self._dofs(integrator, part, which)
         return Turn.of(table.take(rows), self.dofmap.turns.get(part.component))
+
+
+def _coupled(scalars: Sequence[ScalarSpace], matrices: Iterable[Integral] | None) -> Array:
+    """Which components have a block between them.
+
+    The connected parts of a body are read from the pattern, so a cell's DoFs must hang together.
+    """
+    everything = np.ones((len(scalars),) * 2, bool)
+    if matrices is None or len(scalars) == 1:
+        return everything
+    table = np.eye(len(scalars), dtype=bool)
+    for test, trial in (group.parts for each in matrices for group in groups_of(each, 2)):
+        table[test.component, trial.component] = table[trial.component, test.component] = True
+    local = [c for c, each in enumerate(scalars) if each.family != "Real"]
+    is_joined = np.linalg.matrix_power(table[np.ix_(local, local)], len(local)).all()
+    return table if is_joined else everything

@@ -30,12 +30,15 @@ def imbalance(system: System, solution: Array, noise: Array) -> str | None:
     multipliers, comm = function.x.array.copy(), system.comm
     squares = [graph.add(z * z for z in mode.values.values()) for mode in modes]
     forces = multipliers * comm.sum(cell_integrals(mesh, squares, 2).sum(axis=1))
+    places = [[system.dofmap.owned_by_component(c) for c in mode.values] for mode in modes]
+    noises = comm.sum(np.array([sum(noise[dofs].sum() for dofs in own) for own in places]))
+    if np.all(np.abs(forces) <= noises):
+        return None
     measures = geometry_of(mesh).cells.frames.measure
     coarseness = (comm.max(measures.max(initial=0.0)) / comm.sum(measures.sum())) ** (1 / mesh.dim)
     share, sizes = min(_EXPLAINED * coarseness, _MOST_EXPLAINED), _load_sizes(system, solution)
-    for mode, force in zip(modes, forces, strict=True):
-        own = [system.dofmap.owned_by_component(c) for c in mode.values]
-        load, least = (comm.sum(sum(each[dofs].sum() for dofs in own)) for each in (sizes, noise))
+    for mode, force, own, least in zip(modes, forces, places, noises, strict=True):
+        load = comm.sum(sum(sizes[dofs].sum() for dofs in own))
         load += _size_of_slopes(system, mode.values)
         if abs(force) > share * load + least:
             return (

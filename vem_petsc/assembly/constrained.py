@@ -28,6 +28,7 @@ class Constraints:
         conditions: Sequence[Condition],
         integrals: Iterable[Integral],
         whole: FunctionSpace | None = None,
+        matrices: Iterable[Integral] | None = None,
     ) -> None:
         self.dirichlet = [
             (each, each.first_component(space))
@@ -42,7 +43,8 @@ class Constraints:
                 first = each.first_component(space)
                 for c in range(first, first + len(each.function_space.scalars)):
                     self.periodic.setdefault(c, []).extend(each.matches)
-        self.assembler = Assembler(whole or space, integrals, self._identified(space, integrals))
+        identifications = self._identified(space, integrals)
+        self.assembler = Assembler(whole or space, integrals, identifications, matrices)
         self.dofmap = dofmap = self.assembler.dofmap
         marks = np.zeros(dofmap.layout.num_local)
         for each, first in self.dirichlet:

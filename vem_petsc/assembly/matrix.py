@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vem_petsc.assembly.pattern import build_pattern, nodes_of
+from vem_petsc.assembly.pattern import ALL_COUPLED, Couplings, build_pattern, nodes_of
 from vem_petsc.core.arrays import Array, Ragged, offsets_of
 from vem_petsc.core.jit import Pointer, at, inlined, kernel, prefetch
 from vem_petsc.core.jit.dense import clear
@@ -16,6 +16,8 @@ from vem_petsc.core.parallel.router import Router
 
 # Entries that differ from their transposes by this much of the diagonal differ only by rounding.
 _SYMMETRY_TOLERANCE = 1e-9
+
+_SAMPLE = 3001
 
 # Masks of the entries are made in parts of this size, which stay in the cache.
 _ENTRIES_AT_ONCE = 100_000
@@ -58,14 +60,16 @@ class _Places(NamedTuple):
 class SparseMatrix:
     """`own` couples this rank's DoFs among themselves, and `coupling` to others' by global number.
 
-    A clique is nodes that are all coupled, as those of a cell are; `pattern.py` explains `widths`.
+    A clique is nodes that are coupled, as those of a cell are; `pattern.py` explains the rest.
     Cliques add into `entries`: first those of `own`, then the border: whatever has a ghost as its
     row or column. `finish` sends the border to the owners of its rows.
     """
 
-    def __init__(self, layout: Layout, cliques: Ragged, widths: Array) -> None:
+    def __init__(
+        self, layout: Layout, cliques: Ragged, widths: Array, couplings: Couplings = ALL_COUPLED
+    ) -> None:
         self.layout, given, owned = layout, cliques, layout.num_owned
-        self._border_rows, self._border_columns = _border(cliques, layout, widths)
+        self._border_rows, self._border_columns = _border(cliques, layout, widths, couplings)
         rows, columns = layout.to_global(self._border_rows), layout.to_global(self._border_columns)
         self._router = Router(layout.comm, layout.owners(rows))
         rows, columns = self._router.send(rows) - layout.start, self._router.send(columns)
@@ -75,7 +79,7 @@ class SparseMatrix:
         pairs = np.column_stack([rows, columns - layout.start])[self._is_own].astype(np.int32)
         nodes = nodes_of(widths)[pairs] if len(pairs) else pairs
         cliques = Ragged.join([cliques, Ragged.from_table(nodes)]) if len(pairs) else cliques
-        pattern = build_pattern(cliques, widths)
+        pattern = build_pattern(cliques, widths, couplings)
         border_sizes = np.bincount(self._border_rows, minlength=layout.num_local)
         offsets, values = offsets_of(pattern.columns.sizes() - border_sizes), pattern.columns.values
         if len(self._border_rows):
@@ -115,8 +119,8 @@ class SparseMatrix:
         self.coupling.entries[:] = 0.0
         np.add.at(self.coupling.entries, self._coupling_targets, arrived[~self._is_own])
 
-    def diagonal(self) -> Array:
-        return self.own.entries.take(self._diagonal)
+    def diagonal(self, rows: slice = slice(None)) -> Array:
+        return self.own.entries.take(self._diagonal[rows])
 
     def set_diagonal(self, values: Array) -> None:
         self.own.entries[self._diagonal] = values
@@ -125,6 +129,23 @@ class SparseMatrix:
         """Collective. Any term shows in the ranks' own blocks, so the rest is not read."""
         scales = np.sqrt(_SYMMETRY_TOLERANCE * np.abs(self.diagonal()))
         return not self.layout.comm.any(not _is_symmetric(self.own, self._diagonal + 1, scales))
+
+    def asymmetry(self) -> float:
+        """Collective. The most that a sample of entries differ from their transposes.
+
+        It is relative to the diagonal.
+        """
+        (offsets, values), entries = self.own
+        places = np.arange(0, len(entries), 1 + len(entries) // _SAMPLE)
+        rows, columns = np.searchsorted(offsets, places, "right") - 1, values[places]
+        low, high = offsets[columns], offsets[columns + 1] - 1
+        while (low < high).any():
+            is_before = values[middle := (low + high) // 2] < rows
+            low, high = np.where(is_before, middle + 1, low), np.where(is_before, high, middle)
+        sizes = [np.sqrt(np.abs(entries[self._diagonal[each]])) for each in (rows, columns)]
+        with np.errstate(all="ignore"):
+            shares = np.abs(entries[places] - entries[low]) / sizes[0] / sizes[1]
+        return float(self.layout.comm.max(shares.max(initial=0.0)))
 
     def clear_rows(self, rows: Array) -> None:
         """Zero these rows of `own`, but for their diagonal entries."""
@@ -164,12 +185,14 @@ class SparseMatrix:
         )
 
 
-def _border(cliques: Ragged, layout: Layout, widths: Array) -> tuple[Array, Array]:
+def _border(
+    cliques: Ragged, layout: Layout, widths: Array, couplings: Couplings
+) -> tuple[Array, Array]:
     """The entries with a ghost as their row or column, ordered by row and then by column."""
     if len(layout.ghosts) == 0:
         return np.zeros(0, np.int32), np.zeros(0, np.int32)
     has_ghost = np.maximum.reduceat(cliques.values, cliques.offsets[:-1]) >= layout.num_owned
-    columns = build_pattern(cliques.take(np.flatnonzero(has_ghost)), widths).columns
+    columns = build_pattern(cliques.take(np.flatnonzero(has_ghost)), widths, couplings).columns
     rows = columns.row_of_values()
     kept = np.maximum(rows, columns.values) >= layout.num_owned
     return rows[kept], columns.values[kept]

@@ -9,16 +9,26 @@ from typing import NamedTuple
 import numpy as np
 
 from vem_petsc.core.arrays import Array, Ragged, offsets_of
-from vem_petsc.core.jit import at, kernel
+from vem_petsc.core.jit import Pointer, at, inlined, kernel
 
 
 class Pattern(NamedTuple):
     columns: Ragged
     """Each row's columns, in rising order."""
     slots: Ragged
-    """For each pair of nodes of each cell, where the second starts within the rows of the first."""
+    """For each coupled pair of a cell's nodes, where the second starts in the rows of the first."""
     diagonal: Array
     """The position of each diagonal entry within its row."""
+
+
+class Couplings(NamedTuple):
+    """Two nodes of a cell are coupled if the symmetric `table` has 1 for their kinds."""
+
+    kinds: Array
+    table: Array
+
+
+ALL_COUPLED = Couplings(np.zeros(0, np.int32), np.ones((1, 1), np.uint8))
 
 
 def nodes_of(widths: Array) -> Array:
@@ -30,7 +40,7 @@ def nodes_of(widths: Array) -> Array:
     return np.repeat(np.arange(len(widths), dtype=np.int32), widths)
 
 
-def build_pattern(cells: Ragged, widths: Array) -> Pattern:
+def build_pattern(cells: Ragged, widths: Array, couplings: Couplings = ALL_COUPLED) -> Pattern:
     """Columns get their places in their rows in rising order, so that nothing needs sorting."""
     size, sizes = len(widths), cells.sizes()
     counts = np.bincount(cells.values, minlength=size)
@@ -40,10 +50,10 @@ def build_pattern(cells: Ragged, widths: Array) -> Pattern:
     bound = min(size, int(counts.max(initial=0) * sizes.max(initial=0)) * widest)
     slots = Ragged(offsets, np.empty(offsets[-1], np.uint16 if bound <= 2**16 else np.int32))
     state, diagonal = np.zeros((size, 2), np.int32), np.zeros(size, np.int32)
-    _find_slots(cells, incidence, widths, state, slots, diagonal)
+    _find_slots(cells, incidence, widths, couplings, state, slots, diagonal)
     lengths = np.repeat(state[:, 0], widths)
     columns = Ragged(offsets_of(lengths), np.empty(lengths.sum(dtype=np.int64), np.int32))
-    _fill(cells, slots, columns)
+    _fill(cells, couplings, slots, columns)
     if widest > 1:
         _widen(widths, columns, diagonal)
     longest = lengths.max(initial=0)
@@ -62,27 +72,42 @@ def _transpose(cells: Ragged, incidence: Ragged, cursors: Array) -> None:
             cursors[dofs[j]] += 1
 
 
+@inlined
+def _partners(couplings: Couplings, node: int) -> Pointer:
+    kind = at(couplings.kinds, 0)[node] if len(couplings.kinds) else 0
+    return at(couplings.table, kind * len(couplings.table))
+
+
 @kernel
 def _find_slots(
-    cells: Ragged, incidence: Ragged, widths: Array, state: Array, out: Ragged, diagonal: Array
+    cells: Ragged,
+    incidence: Ragged,
+    widths: Array,
+    couplings: Couplings,
+    state: Array,
+    out: Ragged,
+    diagonal: Array,
 ) -> None:
     """Each cell's by columns. A row's state is its length so far, and its last column plus one."""
-    offsets = at(cells.offsets, 0)
+    offsets, kinds = at(cells.offsets, 0), at(couplings.kinds, 0)
     for column in range(len(state)):
-        width = widths[column]
+        width, partners = widths[column], _partners(couplings, column)
         for place in range(incidence.offsets[column], incidence.offsets[column + 1]):
             cell, j = at(incidence.values, 2 * place)[0], at(incidence.values, 2 * place)[1]
             nodes, n = at(cells.values, offsets[cell]), offsets[cell + 1] - offsets[cell]
             slots = at(out.values, at(out.offsets, cell)[0] + j * n)
             for i in range(n):
                 own = at(state, 2 * nodes[i])
-                length = own[0] + width * (own[1] <= column)
+                is_new = own[1] <= column
+                if len(couplings.kinds):
+                    is_new &= partners[kinds[nodes[i]]] > 0
+                length = own[0] + width * is_new
                 own[0], own[1], slots[i] = length, column + 1, length - width
         diagonal[column] = state[column, 0] - width
 
 
 @kernel
-def _fill(cells: Ragged, slots: Ragged, columns: Ragged) -> None:
+def _fill(cells: Ragged, couplings: Couplings, slots: Ragged, columns: Ragged) -> None:
     """Turn each cell's slots to lie by rows, and put its nodes at them."""
     for cell in range(len(cells.offsets) - 1):
         ends, own = at(cells.offsets, cell), at(slots.values, at(slots.offsets, cell)[0])
@@ -91,8 +116,10 @@ def _fill(cells: Ragged, slots: Ragged, columns: Ragged) -> None:
             row, within = at(columns.values, at(columns.offsets, nodes[i])[0]), at(own, i * n)
             for j in range(i + 1, n):
                 within[j], own[j * n + i] = own[j * n + i], within[j]
+            partners, kinds = _partners(couplings, nodes[i]), at(couplings.kinds, 0)
             for j in range(n):
-                row[within[j]] = nodes[j]
+                if not len(couplings.kinds) or partners[kinds[nodes[j]]]:
+                    row[within[j]] = nodes[j]
 
 
 @kernel

@@ -1,5 +1,7 @@
 """The discrete equations: a residual and a matrix at any state, with fixed DoFs eliminated."""
 
+import itertools
+
 import numpy as np
 
 from vem_petsc.assembly.constrained import Constraints
@@ -33,7 +35,8 @@ class System:
         self.comm, unknown = self.space.mesh.comm, equation.selected
         self.multipliers = extra = Multipliers(self.space, unknown, bcs)
         everything = [*equation.residual, *equation.matrices["newton"]]
-        self.constraints = Constraints(self.space, bcs, everything, extra.whole)
+        matrices = itertools.chain(extra.matrix, *equation.matrices.values())
+        self.constraints = Constraints(self.space, bcs, everything, extra.whole, matrices)
         check_pairs(equation, self.constraints)
         self.assembler, self.dofmap = self.constraints.assembler, self.constraints.dofmap
         self.layout, self.fixed = self.dofmap.layout, self.constraints.fixed

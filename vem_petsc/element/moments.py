@@ -30,10 +30,11 @@ def gram_matrices(points: Points, degree: int) -> Array:
 
 def orthonormal_moments(points: Points, values: Array, degree: int) -> Array:
     """The means of the values against the orthonormal polynomials up to this degree."""
+    means = means_against_monomials(points, values, degree)
+    if degree <= 1:  # A frame makes those monomials orthonormal.
+        return means
     factors = np.linalg.cholesky(gram_matrices(points, degree))
-    return np.linalg.solve(factors, means_against_monomials(points, values, degree)[..., None])[
-        ..., 0
-    ]
+    return np.linalg.solve(factors, means[..., None])[..., 0]
 
 
 def to_monomial_moments(points: Points, frames: Frames, diameters: Array, degree: int) -> Array:

@@ -156,11 +156,12 @@ class _Pencil:
         conditions = checked_conditions(bcs, space)
         equation = Equation(a, Function(space))
         equation.matrices["newton"] = _without_slopes(equation.newton)
+        equation.matrices["mass"] = masses = _without_slopes(compile_form(m).integrals)
         self.system = system = System(equation, conditions)
         self._comm, self._jacobian = system.comm, Jacobian(system)
         system.read_data()
         self._jacobian.assemble(np.zeros(system.layout.num_owned), "newton", 0.0, may_turn=False)
-        self.matrices = system.matrix, self._mass(m)
+        self.matrices = system.matrix, self._mass(masses)
         self._rows = self._jacobian.rows, Rows(self.matrices[1])
         ones = np.ones(system.layout.num_owned)
         sums = [rows.times(ones, absolute=True) for rows in self._rows]
@@ -177,8 +178,8 @@ class _Pencil:
             if not self._comm.any(sums[1][field].any()):
                 raise ConvergenceError(freedom.message)
 
-    def _mass(self, m: ufl.Form) -> SparseMatrix:
-        system, integrals = self.system, _without_slopes(compile_form(m).integrals)
+    def _mass(self, integrals: list[Integral]) -> SparseMatrix:
+        system = self.system
         if any(each.measure == "dS" for each in integrals) and not system.assembler.has_halo:
             raise FormError("The form m may have integrals over dS only if a has some too.")
         matrix, is_held = twin_of(system.matrix), np.zeros(system.layout.num_local, bool)

@@ -66,7 +66,7 @@ class NullSpace:
         fixed = np.setdiff1d(fixed[fields.of_dofs[fixed] == field], self._system.dofmap.followers)
         if not self._comm.any(len(fixed)):
             return False
-        motions = [each[fixed] for each in fields.motions(field)]
+        motions = [each[fixed] for each in fields.motions(field, at_vertices=True)]
         gram = [[np.bincount(labels[fixed], a * b, count) for a in motions] for b in motions]
         sizes = np.linalg.eigvalsh(self._comm.sum(np.array(gram, float)).T)
         is_present = self._comm.sum(np.bincount(labels[fields.dofs[field]], minlength=count)) > 0
@@ -87,14 +87,20 @@ class NullSpace:
         fields, rows, labels = self._fields, self._jacobian.rows, self._parts[0]
         motions, fixed = np.array(fields.motions(field)), self._system.own_fixed
         inside = 1.0 * (fields.of_dofs == field)
+        is_present = self._comm.sum(self._by_part(inside)) > 0
+        is_present[-1] = False
+        held = self._held_by_border(motions, transposed)
+        gram = np.einsum("pbk,pbl->pkl", held, held)
+        if np.all(np.linalg.eigvalsh(gram[is_present]) > _ZERO):
+            return None
         terms = rows.times(inside, transposed, absolute=True)
         scales = terms + 1e-4 * fields.spread(fields.means(terms))
         products = np.array([rows.times(each, transposed) for each in motions])
         defects = products / np.where(scales > 0, scales, 1.0)
         defects[:, fixed] = motions[:, fixed]
-        gram = np.array([[self._by_part(a * b) for a in defects] for b in defects])
-        held = self._held_by_border(motions, transposed)
-        gram = self._comm.sum(gram).T + np.einsum("pbk,pbl->pkl", held, held)
+        gram += self._comm.sum(
+            np.array([[self._by_part(a * b) for a in defects] for b in defects])
+        ).T
         bases = np.linalg.eigh(gram)[1]
         sums = []
         for k in range(len(motions)):
@@ -107,8 +113,7 @@ class NullSpace:
             )
         squares, energies, sizes = self._comm.sum(np.array(sums)).transpose(1, 2, 0)
         squares += ((held @ bases) ** 2).sum(axis=1)
-        is_free = (squares <= _ZERO**2) & (self._comm.sum(self._by_part(inside)) > 0)[:, None]
-        is_free[-1] = False
+        is_free = (squares <= _ZERO**2) & is_present[:, None]
         if fields.has_value_terms(field):
             is_free &= np.abs(energies) <= _ZERO_IN_THE_MEAN * sizes
         for part in np.flatnonzero(is_free.any(axis=1))[:1]:

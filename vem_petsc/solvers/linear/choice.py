@@ -18,6 +18,9 @@ _STALE, _SLOWER, _BUILDING = 1.5, 1.25, 8
 # A factorisation that costs so few Krylov iterations is better than a second attempt at multigrid.
 _CHEAP = 100
 
+# CG takes a matrix that is not quite symmetric, up to about this Péclet number of the whole mesh.
+_MOST_PECLET = 1.0
+
 _MULTIGRIDS = ("multigrid", "library")
 
 MOST_LINEAR_ITERATIONS = 500
@@ -36,18 +39,20 @@ class Plan:
         self.kind = "direct" if self._size <= _SMALL[self._dim] else "multigrid"
         """Or "library", for PETSc's multigrid, or "incomplete", for such a factorisation."""
         self.has_library = False
+        self.is_default = True
+        """Whether the linear solver is left to us, so that it may be changed if it fails."""
         self.needs_pivoting = jacobian.fields.count > 1
         self.is_exact = False
         """Whether the preconditioner in use, ours or the user's, is a factorisation."""
         self.iterations = 0
-        self._is_symmetric = self._trusts_cg = jacobian.fields.count == 1
+        self._is_symmetric = self._suits_cg = self._trusts_cg = jacobian.fields.count == 1
         self._seen = self._built = self._scaling = -1
         self._built_for: Array | None = None
         self._least_cost, self._lost = math.inf, 0.0
 
     @property
     def uses_cg(self) -> bool:
-        return self._is_symmetric and self._trusts_cg and not self.needs_pivoting
+        return self._suits_cg and self._trusts_cg and not self.needs_pivoting
 
     @property
     def is_built(self) -> bool:
@@ -67,9 +72,7 @@ class Plan:
         jacobian = self._jacobian
         if self._seen != jacobian.version:
             self._seen = jacobian.version
-            self._is_symmetric = (
-                jacobian.fields.count == 1 and jacobian.system.matrix.is_symmetric()
-            )
+            self._note_symmetry()
             if np.delete(jacobian.is_weak, np.array(jacobian.fields.constraints, int)).any():
                 self._give_up_multigrid()
         if (
@@ -82,10 +85,27 @@ class Plan:
         self._built, self._scaling = jacobian.version, jacobian.scaling_version
         return True
 
+    def _note_symmetry(self) -> None:
+        """CG needs a fifth of the vectors that GMRES does, and one cycle less."""
+        system = self._jacobian.system
+        self._is_symmetric = self._suits_cg = (
+            self._jacobian.fields.count == 1 and system.matrix.is_symmetric()
+        )
+        if (
+            not self._is_symmetric
+            and self._trusts_cg
+            and self.kind == "multigrid"
+            and self.is_default
+        ):
+            across = self._size ** (1 / self._dim)
+            self._suits_cg = system.matrix.asymmetry() * across < _MOST_PECLET
+
     def budget(self, rtol: float) -> int:
         """The Krylov iterations after which factorising would have been quicker."""
         if self.kind == "direct":
             return 20
+        if self.uses_cg and not self._is_symmetric:
+            return int(10 + 5 * _digits(rtol))
         is_plain = self._jacobian.fields.is_scalar and self._is_symmetric
         if (is_plain or not self.can_factorize) and not self._can_turn_to_library():
             return MOST_LINEAR_ITERATIONS
@@ -100,6 +120,9 @@ class Plan:
         """After a linear solve has failed, turn to a sturdier one. False if there is none left."""
         was_stale = self._built != self._jacobian.version
         self._built, self._built_for = self._jacobian.version, None
+        if self.uses_cg and not self._is_symmetric:
+            self._trusts_cg = False
+            return True
         if was_stale:
             return True
         has_other = self.can_factorize or self._can_turn_to_library()

@@ -1,9 +1,8 @@
 """The fields of a system as the solvers see them: each has units, and so a scale, of its own."""
 
 import functools
-import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import ufl
@@ -13,6 +12,7 @@ from vem_petsc.core.arrays import Array
 from vem_petsc.forms.integrals import Slots
 from vem_petsc.forms.translation import nodes_of
 from vem_petsc.space.interpolation import interpolate
+from vem_petsc.space.scalar.families import ScalarSpace, VirtualSpace
 
 # The squares of numbers beyond these are lost.
 _TINY, _HUGE = 1e-140, 1e140
@@ -104,23 +104,33 @@ class Fields:
     def is_vector(self, field: int) -> bool:
         return self._fields[field].shape == (self.mesh.dim,)
 
-    def motions(self, field: int) -> list[Array]:
-        """A constant in each component; then for a vector, a rotation about each axis."""
-        dofs, size = self.dofs[field], self.components[field]
+    def motions(self, field: int, at_vertices: bool = False) -> list[Array]:
+        """A constant in each component; then for a vector, a rotation about each axis.
+
+        With `at_vertices`, the other DoFs of a field that has vertex values are left at zero.
+        """
+        dofs, size, scalars = self.dofs[field], self.components[field], self.scalars[field]
 
         def motion(parts: dict[int, Array]) -> Array:
-            """From states that have a function in all components."""
             state = np.zeros(len(self.of_dofs))
             for c, values in parts.items():
-                state[dofs][c::size] = values[dofs][c::size]
+                state[dofs][c::size] = values[: scalars.layout.num_owned]
+            state[self.system.dofmap.followers] = 0.0
             return state
 
-        motions = [motion({c: self.one}) for c in range(size)]
-        if self.is_vector(field) and self.degrees[field] > 0:
-            x = self.coordinates
-            planes = (
-                [(1, 2), (2, 0), (0, 1)] if size == 3 else itertools.combinations(range(size), 2)
-            )
+        turns = self.is_vector(field) and self.degrees[field] > 0
+        if at_vertices and isinstance(scalars, VirtualSpace):
+            one, *x = table = np.zeros((1 + self.mesh.dim * turns, scalars.layout.num_local))
+            one[scalars.vertex_dofs] = 1.0
+            if turns:
+                table[1:, scalars.vertex_dofs] = (self.mesh.part.points - self.box[0]).T / self.box[
+                    1
+                ]
+        else:
+            one, x = scalars.one(), self._coordinates(scalars) if turns else []
+        motions = [motion({c: one}) for c in range(size)]
+        if turns:
+            planes = [(1, 2), (2, 0), (0, 1)] if size == 3 else [(0, 1)]
             motions += [motion({i: -x[j], j: x[i]}) for i, j in planes]
         return motions
 
@@ -156,15 +166,11 @@ class Fields:
         """The state in which every component of every field is 1."""
         return self._state([each.one() for each in self.scalars])
 
-    @functools.cached_property
-    def coordinates(self) -> list[Array]:
-        """Likewise for each coordinate, from the centre of the box and in units of its side."""
+    def _coordinates(self, scalars: ScalarSpace) -> list[Array]:
+        """The DoFs of each, from the centre of the box and in units of its side."""
         centre, side = self.box
         x = (ufl.SpatialCoordinate(self.mesh) - ufl.as_vector(centre.tolist())) / side
-        return [
-            self._state([interpolate(each, node)[1] for each in self.scalars])
-            for node in nodes_of(x, self.mesh)
-        ]
+        return [interpolate(scalars, node)[1] for node in nodes_of(x, self.mesh)]
 
     @functools.cached_property
     def tilt(self) -> Array:
@@ -173,9 +179,10 @@ class Fields:
         for dofs, size in zip(self.dofs, self.components, strict=True):
             components[dofs] = np.arange(dofs.stop - dofs.start) % size
         slopes = np.cos(1.0 + 2 * np.arange(self.mesh.dim)[:, None] + components**2)
-        return np.asarray((slopes * self.coordinates).sum(axis=0) * 0.6)
+        by_axis = zip(*map(self._coordinates, self.scalars), strict=True)
+        return np.asarray((slopes * [*map(self._state, by_axis)]).sum(axis=0) * 0.6)
 
-    def _state(self, scalar_dofs: list[Array]) -> Array:
+    def _state(self, scalar_dofs: Sequence[Array]) -> Array:
         """From the DoFs that all components of each field have."""
         state = np.concatenate(
             [

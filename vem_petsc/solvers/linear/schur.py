@@ -49,12 +49,13 @@ class SchurMatrix:
         matrix, original = self.matrix, self._jacobian.system.matrix
         matrix.entries[:] = matrix.coupling.entries[:] = 0.0
         if is_split:
-            self.put_additions()
+            diagonal = self.put_additions()
+            matrix.set_diagonal(matrix.diagonal() + diagonal)
         matrix.own.entries[:] += original.own.entries
         matrix.coupling.entries[:] += original.coupling.entries
 
-    def put_additions(self) -> list[int]:
-        """Collective. Into a matrix of zeros, what the Jacobian gains. Gives the fields that do."""
+    def put_additions(self) -> Array:
+        """Collective. Into a matrix of zeros, what the pressures gain. Gives a diagonal's gain."""
         jacobian, matrix = self._jacobian, self.matrix
         system, fields = jacobian.system, jacobian.fields
         if fields.pressures:
@@ -67,12 +68,14 @@ class SchurMatrix:
                 for (offsets, _), entries in (matrix.own, matrix.coupling):
                     ends = offsets[dofs.start : dofs.stop + 1]
                     entries[ends[0] : ends[-1]] *= np.repeat(factors[dofs], np.diff(ends))
-        return sorted({*fields.pressures, *(self._add_border() if fields.border else ())})
+        return self._for_border() if fields.border else np.zeros(len(fields.of_dofs))
 
-    def _add_border(self) -> list[int]:
+    def _for_border(self) -> Array:
         jacobian, original = self._jacobian, self._jacobian.system.matrix.diagonal()
-        diagonal: Array = original + self.matrix.diagonal()
         fields, rows, mesh = jacobian.fields, jacobian.rows, jacobian.fields.mesh
+        for dofs in (fields.dofs[i] for i in fields.pressures):
+            original[dofs] += self.matrix.diagonal(dofs)
+        diagonal = original.copy()
         is_border = np.isin(fields.of_dofs, fields.border)
         is_shifted = jacobian.couplings[:, fields.border].any(axis=1)
         is_shifted[fields.constraints] = False
@@ -83,6 +86,4 @@ class SchurMatrix:
         for unit in fields.border_units():
             diagonal -= unit * rows.times(inverse * rows.times(unit))
         diagonal[is_border & (diagonal == 0)] = 1.0
-        changed = [*np.flatnonzero(is_shifted).tolist(), *fields.border]
-        self.matrix.set_diagonal(diagonal - original)
-        return changed
+        return diagonal - original

@@ -39,7 +39,8 @@ _SAMPLE = 500
 # the matrix that eliminating them takes.
 _FEW = 12
 
-_MASS_SWEEPS = 4
+# Pairs of sweeps for a continuous field's mass, at degree 1 and above it.
+_MASS_SWEEPS = 2, 4
 
 
 class Multigrid:
@@ -77,12 +78,14 @@ class Multigrid:
 
     def _sweep(self, whole: Operator) -> Inverse:
         jacobian, fields, schur = self._jacobian, self._fields, SchurMatrix(self._jacobian)
-        changed, steps = schur.put_additions(), []
+        diagonal, steps = schur.put_additions(), []
         additions = _operator(schur.matrix, jacobian.rows)
         for place, field in enumerate(fields.order):
             dofs, earlier = fields.dofs[field], [fields.dofs[i] for i in fields.order[:place]]
             parts = [(each, whole.block(dofs, each)) for each in earlier if not self._is_positive]
-            inverse = self._for_block(field, [whole, additions][: 1 + (field in changed)])
+            inverse = self._for_block(
+                field, [whole, additions][: 1 + (field in fields.pressures)], diagonal
+            )
             steps.append((dofs, parts, inverse))
 
         def sweep(b: Array) -> Array:
@@ -96,18 +99,18 @@ class Multigrid:
 
         return sweep
 
-    def _for_block(self, field: int, terms: list[Operator]) -> Inverse:
-        """For the field's diagonal block of the sum of these, which have one pattern."""
+    def _for_block(self, field: int, terms: list[Operator], diagonal: Array) -> Inverse:
+        """For the field's block of the sum of these, which have one pattern, and of a diagonal."""
         dofs, size = self._fields.dofs[field], self._fields.components[field]
         if size == 1 or terms[0].couples(dofs, np.arange(dofs.stop - dofs.start) % size):
-            sign, block = _positive_block(terms, dofs)
+            sign, block = _positive_block(terms, diagonal, dofs)
             cycle = self._for_field(field, block.in_blocks(size))
             return cycle if sign > 0 or self._is_positive else lambda b: -cycle(b)
         # As in Stokes' equations, where one small cycle mostly serves all components.
         cycles: list[tuple[float, Inverse]] = []
         first = None
         for c in range(size):
-            sign, block = _positive_block(terms, slice(dofs.start + c, dofs.stop, size))
+            sign, block = _positive_block(terms, diagonal, slice(dofs.start + c, dofs.stop, size))
             is_known = first is not None and block.equals(first)
             first = first or block
             sign = 1.0 if self._is_positive else sign
@@ -128,7 +131,7 @@ class Multigrid:
         if not fields.needs_multigrid(field):
             if not isinstance(scalars, VirtualSpace):
                 return by_sweeps(operator, 1)
-            sweeps = functools.partial(by_sweeps, pairs=_MASS_SWEEPS)
+            sweeps = functools.partial(by_sweeps, pairs=_MASS_SWEEPS[scalars.degree > 1])
             if scalars.degree == 1:
                 return sweeps(operator)
             return condensed(operator, _cells(scalars, operator), sweeps)
@@ -165,7 +168,7 @@ class Multigrid:
     def _modes(self, field: int, picks: Array | slice, component: int | None) -> Modes:
         fields, dofs, size = self._fields, self._fields.dofs[field], self._fields.components[field]
         if component is None:
-            motions = fields.motions(field)
+            motions = fields.motions(field, at_vertices=True)
         else:
             motions, dofs, size = (
                 [fields.one.copy()],
@@ -207,12 +210,14 @@ def _cells(scalars: VirtualSpace, operator: Operator) -> range:
     return range(rows - scalars.mesh.part.num_cells * width, rows, width)
 
 
-def _positive_block(terms: list[Operator], dofs: slice) -> tuple[float, Operator]:
-    """A sign, and that times the diagonal block of the terms' sum."""
+def _positive_block(terms: list[Operator], diagonal: Array, dofs: slice) -> tuple[float, Operator]:
+    """A sign, and that times the block of the sum of the terms and the diagonal."""
     block, *others = (each.block(dofs) for each in terms)
     for other in others:
         block.own.data += other.own.data
         block.coupling.data += other.coupling.data
+    if diagonal[dofs].any():
+        block.own.setdiag(block.own.diagonal() + diagonal[dofs])
     if block.comm.sum(block.own.diagonal().sum()) >= 0:
         return 1.0, block
     block.own.data *= -1

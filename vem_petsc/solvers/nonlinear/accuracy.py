@@ -20,6 +20,7 @@ _NO_GAIN = 0.9
 _NOISE = 1e-6
 
 # A field that is zero, as a fluid at rest, is judged against this share of what drives it.
+# The multiplier of a zero mean, which nobody sees, is judged against all of that.
 _AT_REST = 1e-3
 
 # A step that gains this much has hardly changed the Jacobian.
@@ -36,7 +37,7 @@ _TIGHTEST_FORCING = 1e-13
 # last linear solve goes this much further than the residual needs. That is cheaper than a step.
 _MARGIN = 0.02
 # Nonlinear problems at degree 1 need less, and so does a linear problem's second step, which only
-# removes the rounding of its matrix, and any step for a scalar with no such data.
+# removes the rounding of its matrix, and any step with no such data.
 _SMALL_MARGIN = 0.3
 
 
@@ -50,6 +51,8 @@ class Accuracy:
         """The norms of the fields' residuals at each iterate."""
         self.step = self._error = np.full(jacobian.fields.count, math.inf)
         self._least_sizes = _NOISE * self._norms(guess)
+        self._at_rest = np.ones(jacobian.fields.count)
+        self._at_rest[: len(jacobian.system.space.fields)] = _AT_REST
         self._is_refining = False
         self.is_lifting = True
         """Whether boundary data fill the first residual."""
@@ -133,7 +136,9 @@ class Accuracy:
         if not norms or not norms[-1]:
             return max(_MARGIN * stage.rtol, _TIGHTEST_FORCING)
         is_plain = not self.is_lifting and self._jacobian.fields.is_scalar
-        is_rough = is_plain or (len(norms) > 1 if is_linear else system.space.degree == 1)
+        is_rough = not self.is_lifting or (
+            len(norms) > 1 if is_linear else system.space.degree == 1
+        )
         margin = _SMALL_MARGIN if is_rough else _MARGIN
         enough = max(margin * self.target(state) / norms[-1], _TIGHTEST_FORCING)
         if is_linear:
@@ -145,5 +150,5 @@ class Accuracy:
         return min(max(min(expected, _FIRST_FORCING), enough), 0.1)
 
     def _sizes(self, state: Array) -> Array:
-        at_least = np.maximum(self._least_sizes, _AT_REST * self._jacobian.driven(state))
+        at_least = np.maximum(self._least_sizes, self._at_rest * self._jacobian.driven(state))
         return np.maximum(self._norms(state), at_least)

@@ -122,6 +122,7 @@ class LinearSolver:
         """Get ready for one solve."""
         ksp, plan, users = self._ksp, self._plan, self._options.users
         self.update_matrix()
+        plan.is_default = not self.is_users("ksp_type", "pc_type", "ksp_max_it")
         rebuild, self._active = plan.prepare(), active
         if self._is_spoilt or self._installed != (plan.kind, plan.needs_pivoting):
             self._renew()
@@ -131,7 +132,7 @@ class LinearSolver:
         if not self.is_users("ksp_rtol") and "snes_ksp_ew" not in users:
             self._ours["ksp_rtol"] = rtol
             ksp.setTolerances(rtol=rtol)
-        if not self.is_users("ksp_type", "pc_type", "ksp_max_it"):
+        if plan.is_default:
             self._ours["ksp_max_it"] = most = plan.budget(ksp.getTolerances()[0])
             ksp.setTolerances(max_it=most)
         self._is_uncounted = True
