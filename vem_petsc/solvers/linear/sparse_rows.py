@@ -178,8 +178,8 @@ def row_product(matrix: Csr, start: int, count: int, x: Pointer, ahead: int) -> 
     columns, entries = at(matrix.columns, start), at(matrix.entries, start)
     prefetch(at(columns, ahead))
     prefetch(at(entries, ahead))
+    prefetch(at(entries, ahead + count - 1))
     if count <= _SHORT:
-        prefetch(at(entries, ahead + WIDTH))
         result = 0.0
         for p in range(count):
             result += entries[p] * x[columns[p]]
@@ -203,6 +203,11 @@ def node_products(
     for i in range(0, rows, 3):
         j, k, entries = min(i + 1, rows - 1), min(i + 2, rows - 1), at(matrix.entries, start)
         a, b, c = at(entries, i * length), at(entries, j * length), at(entries, k * length)
+        for end in (ahead, ahead + count - 1):
+            prefetch(at(columns, end))
+            prefetch(at(a, end))
+            prefetch(at(b, end))
+            prefetch(at(c, end))
         if count < WIDTH:
             r = s = t = 0.0
             for p in range(count):

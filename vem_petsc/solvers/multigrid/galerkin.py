@@ -8,7 +8,7 @@ import numpy as np
 
 from vem_petsc.core.arrays import Array
 from vem_petsc.core.jit import Pointer, at, inlined, kernel, subroutine
-from vem_petsc.core.jit.lanes import WIDTH, load, repeat, store
+from vem_petsc.core.jit.lanes import WIDTH, load, new_lanes, repeat, store
 from vem_petsc.core.parallel.layout import Layout
 from vem_petsc.core.parallel.router import Router
 from vem_petsc.solvers.linear.sparse_rows import Csr, arrays_of, prefetch_entries, quotient, trimmed
@@ -104,7 +104,7 @@ def _product(factors: _Factors, sizes: tuple[int, int], rows: range, width: int)
     # Memory that is never touched costs nothing, so that all of this is generous.
     fine = len(factors.spread.offsets) - 1
     sums = [
-        _Sum(np.full(n, -1, np.int32), np.empty(n + 1, np.int32), np.zeros((n + 1) * WIDTH))
+        _Sum(np.full(n, -1, np.int32), np.empty(n + 1, np.int32), new_lanes(n + 1))
         for n in (max(fine, width), fine, width)
     ]
     offsets, done = np.zeros(len(rows) + 1, np.int64), 0
@@ -141,11 +141,16 @@ def _add_rows(
     offsets, values, first = at(matrix.offsets, rows[0]), at(total.values, 0), load(weights, 0)
     columns, entries = at(matrix.columns, offsets[0]), at(matrix.entries, offsets[0])
     length = offsets[1] - offsets[0]
+    second, third = (
+        (load(weights, WIDTH), load(weights, 2 * WIDTH)) if rows[1] == 3 else (first, first)
+    )
     for p in range(length):
         slot = _slot(total, shift + columns[p], count)
         count += slot == count
         lanes = load(values, slot * WIDTH) + entries[p] * first
-        for a in range(1, rows[1]):
+        if rows[1] == 3:
+            lanes += entries[length + p] * second + entries[2 * length + p] * third
+        for a in range(1, 0 if rows[1] == 3 else rows[1]):
             lanes += entries[a * length + p] * load(weights, a * WIDTH)
         store(values, slot * WIDTH, lanes)
     return count
@@ -162,6 +167,8 @@ def _add_product(
         row, weights = int(at(left.columns, 0)[slot]), at(left.values, slot * WIDTH)
         if size == 1:
             count = _add_rows(matrix, (row, 1), shift, weights, total, count)
+        elif size == 3:
+            count = _add_rows(matrix, (row, 3), shift, weights, total, count)
         else:
             count = _add_rows(matrix, (row, size), shift, weights, total, count)
     return count
