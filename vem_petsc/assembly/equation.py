@@ -1,5 +1,6 @@
 """`F == 0` or `a == L`, as the integrals of a residual and of its matrices."""
 
+import functools
 from dataclasses import replace
 from typing import Any
 
@@ -68,6 +69,11 @@ class Equation:
             "newton": self.newton if J is None else self._users_jacobian(J),
             "picard": self.picard,
         }
+
+    @functools.cached_property
+    def constants(self) -> set[int]:
+        """The `id` of each that the residual has."""
+        return {id(leaf.source) for leaf in leaves_of(self.residual) if leaf.op == "constant"}
 
     def _require_every_field(self) -> None:
         if not self.newton:

@@ -69,7 +69,7 @@ class Integrator:
         groups = groups_of(integral, arity) if arity else []
         moments = moments_of(integral, groups, scalars)
         self.plan = Plan(
-            integral, groups, scalars, None, np.zeros(0, np.int32), {}, {}, moments, {}, {}
+            integral, groups, scalars, None, np.zeros(0, np.int32), {}, {}, moments, {}
         )
         self.which = self._locate(inner)
         self._new_block: Callable[[Mesh, Plan, Array], Any] = PolytopeBlock
@@ -92,7 +92,7 @@ class Integrator:
         factors = [each for node in terms for each in separate(node).values()]
         factors += self.integral.nodes()[len(terms) :] if self.plan.groups else []
         at_points = [] if self._new_block is PolytopeBlock else [Program(self.plan.moments)]
-        return [Program(factors, per_cell=True), *at_points]
+        return [each for each in (Program(factors, per_cell=True), *at_points) if each.is_of_use]
 
     def _locate(self, inner: InnerFacets | None) -> Array:
         """The integral's cells, or its places among the sides, which this puts into the plan."""
@@ -175,7 +175,7 @@ class Integrator:
     def samplers(self, degree: int) -> Iterator[PolytopeSampler]:
         """Those of its polytopes, with a rule of this degree."""
         sides, integral = self.plan.sides, replace(self.integral, degree=degree)
-        plan = self.plan._replace(integral=integral, moments={}, sweeps={})
+        plan = self.plan._replace(integral=integral, moments={}, memory={})
         shapes = geometry_of(self.mesh).cells if sides is None else sides.shapes
         for block in blocks_of(shapes.simplices, self.which, degree, 1):
             yield PolytopeBlock(self.mesh, plan, block)
@@ -185,7 +185,9 @@ class Integrator:
         samplers: Iterator[Sampler] = self.samplers(degree)
         if self._new_block is SimplexBlock:
             # It needs no projectors.
-            plan = self.plan._replace(integral=replace(self.integral, degree=degree))
+            plan = self.plan
+            if degree != self.integral.degree:
+                plan = plan._replace(integral=replace(self.integral, degree=degree))
             samplers = (SimplexBlock(self.mesh, plan, block) for block in self._blocks)
         return ([sampler.value(node) for node in nodes] for sampler in samplers)
 
@@ -194,7 +196,8 @@ class Integrator:
 
         def run(index: int) -> tuple[Array, R]:
             block = self._new_block(self.mesh, self.plan, self._blocks[index])
-            block.known.update(self._kept.get(index, {}))
+            if index in self._kept:
+                block.known.update(self._kept[index])
             with np.errstate(all="ignore"):
                 for program in self._programs:
                     program.run(block)
@@ -207,8 +210,10 @@ class Integrator:
             return self._blocks[index], result
 
         # The first block goes alone, since it builds the tables that the others share.
-        yield from map(run, range(min(1, len(self._blocks))))
-        yield from in_threads(run, range(1, len(self._blocks)))
+        if self._blocks:
+            yield run(0)
+        if len(self._blocks) > 1:
+            yield from in_threads(run, range(1, len(self._blocks)))
 
 
 def _count_of(source: Any) -> int:

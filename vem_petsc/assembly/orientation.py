@@ -13,7 +13,7 @@ from vem_petsc.core.arrays import Array
 from vem_petsc.forms.expression import graph
 from vem_petsc.forms.expression.graph import Node
 from vem_petsc.forms.fields import Component, Slot
-from vem_petsc.forms.integrals import Measure, leaves_of
+from vem_petsc.forms.integrals import Measure
 
 # An inflow this small against the flow along the boundary is that of a wall.
 _LEAST_INFLOW = 1e-3
@@ -21,9 +21,8 @@ _LEAST_INFLOW = 1e-3
 
 def orient(equation: Equation, constraints: Constraints) -> None:
     """Collective. Dirichlet data decide; without any, terms over ds; and else the reaction."""
-    used = {leaf.source for leaf in leaves_of(equation.residual) if leaf.op == "constant"}
     for a, orientation in enumerate(equation.orientations):
-        if orientation in used:
+        if id(orientation) in equation.constants:
             evidence = _inflow(equation, constraints, a) or _on_boundary(equation, a)
             evidence = evidence or sum(
                 _total(equation, zone.reactions[a], zone.degree, zone.cells, "dx")

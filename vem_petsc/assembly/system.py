@@ -6,6 +6,7 @@ import numpy as np
 
 from vem_petsc.assembly.constrained import Constraints
 from vem_petsc.assembly.equation import Equation
+from vem_petsc.assembly.inputs import Inputs
 from vem_petsc.assembly.integrator import Integrator
 from vem_petsc.assembly.multipliers import Multipliers
 from vem_petsc.assembly.orientation import orient
@@ -17,10 +18,10 @@ from vem_petsc.assembly.pairs import (
 )
 from vem_petsc.assembly.solids import note_stress, warn_of_increments, warn_of_locking
 from vem_petsc.core.arrays import Array
-from vem_petsc.forms.fields import Component, Dofs
-from vem_petsc.forms.integrals import Integral, leaves_of, split_by_unknown
+from vem_petsc.forms.fields import Component
+from vem_petsc.forms.integrals import is_homogeneous, leaves_of, split_by_unknown
 from vem_petsc.space.constraints.condition import Condition
-from vem_petsc.space.dof_values import scalar_dofs, update_ghosts, values_of
+from vem_petsc.space.dof_values import functions_in, refresh, scalar_dofs, values_of
 from vem_petsc.space.function import Function
 
 
@@ -49,10 +50,15 @@ class System:
         is_fixed[self.fixed] = True
         self._eliminated = self.matrix.off_diagonal(is_fixed, is_fixed, with_own_rows=False)
         self._eliminated_entries = np.zeros(len(self._eliminated))
-        self._leaves = leaves_of(everything)
+        self._functions = functions_in(leaves_of(everything))
         self.load: list[Array] = []
-        self._matrix_inputs: list[object] = []
+        self._inputs: dict[tuple[str, bool], Inputs] = {}
+        self._assembled: tuple[tuple[object, ...], Inputs] | None = None
         parts = [split_by_unknown(each, unknown) for each in equation.residual]
+        self.is_homogeneous = equation.is_linear and all(
+            is_homogeneous(part[0], unknown) for part in parts
+        )
+        """Whether the residual is the matrix times the state, plus `data`."""
         self._changing = self.assembler.integrators([part[0] for part in parts], 1, unknown)
         self._changing += self.assembler.integrators(extra.residual, 1)
         self._constant = self.assembler.integrators([part[1] for part in parts], 1)
@@ -67,6 +73,8 @@ class System:
 
     def state_of(self, u: Function) -> Array:
         """That of a function of the unknown's space, with multipliers of zero."""
+        if self._is_whole(u.components):
+            return u.components[0].dofs.values[: self.layout.num_owned].copy()
         state = np.zeros(self.layout.num_owned)
         for c, z in enumerate(u.components):
             own = state[self.dofmap.owned_by_component(c)]
@@ -96,22 +104,22 @@ class System:
         local = np.empty(self.layout.num_local)
         local[: self.layout.num_owned] = state
         self.layout.update_ghosts(local)
-        whole = components[0].dofs
-        if (
-            whole.space is self.space
-            and self.dofmap is self.space.dofmap
-            and len(components) == len(whole.space.scalars)
-        ):
-            whole.values[:] = local
+        if self._is_whole(components):
+            components[0].dofs.values[:] = local
             return local
         for c, z in enumerate(components):
             array, places = values_of(z)
             array[places] = self.dofmap.component(c, local)[: len(places)]
         return local
 
+    def _is_whole(self, components: list[Component]) -> bool:
+        """Whether they make up a function that is numbered as the system is."""
+        is_alike = components[0].dofs.space is self.space and self.dofmap is self.space.dofmap
+        return is_alike and len(components) == len(self.space.scalars)
+
     def read_data(self) -> None:
         """Take in the present values of constants and of other functions."""
-        update_ghosts(self._leaves)
+        refresh(self._functions)
         self.forget()
         orient(self.equation, self.constraints)
         if not self._has_read:
@@ -137,12 +145,18 @@ class System:
 
     def reactions(self, state: Array) -> Array:
         """The residual, with the rows of fixed DoFs too."""
-        return self.sign * self.assembler.vector(self.shares(state))
+        vector = self.assembler.vector(self.shares(state))
+        return vector if self.sign > 0 else -vector
 
     def residual(self, state: Array) -> Array:
         vector = self.reactions(state)
         vector[self.own_fixed] = 0.0
         return vector
+
+    def data(self, boundary: Array) -> Array:
+        """What the load and these values of the fixed DoFs put into the residual."""
+        vector = self.sign * self.assembler.vector([each.copy() for each in self.load])
+        return vector + self.lifting(boundary) if self.comm.any(boundary.any()) else vector
 
     def assemble(self, state: Array, method: str, shift: float = 0.0, drag: float = 0.0) -> bool:
         """Newton's or Picard's matrix, its diagonal raised by `shift`. False if it is unchanged.
@@ -151,14 +165,13 @@ class System:
         Fixed DoFs keep their diagonal entries, so that their rows are scaled as the others are.
         """
         self.set_state(state)
-        integrals = self.equation.matrices[method] + (self.equation.picard if drag else [])
-        inputs: list[object] = [method, shift, drag, self.sign, *_values_in(integrals)]
-        same = len(inputs) == len(self._matrix_inputs) and all(
-            map(np.array_equal, inputs, self._matrix_inputs)  # type: ignore[arg-type]
-        )
-        if not self.comm.any(not same):
+        if self.is_matrix_within(0.0, method, shift, drag):
             return False
-        self._matrix_inputs = []
+        if (key := (method, bool(drag))) not in self._inputs:
+            integrals = self.equation.matrices[method] + (self.equation.picard if drag else [])
+            self._inputs[key] = Inputs(integrals, self.equation.selected)
+        self._assembled = None
+        self._inputs[key].note()
         entries = self.matrix.entries
         self.matrix.clear()
         if drag:
@@ -179,8 +192,18 @@ class System:
         for own, size in zip(fields, largest, strict=True):
             diagonal[own][is_unheld[own]] = size or 1.0
         self.matrix.set_diagonal(diagonal)
-        self._matrix_inputs = inputs
+        self._assembled = (method, shift, drag, self.sign), self._inputs[key]
         return True
+
+    def is_matrix_within(
+        self, share: float, method: str = "newton", shift: float = 0.0, drag: float = 0.0
+    ) -> bool:
+        """Whether it is this kind of matrix, of data that have changed by no more than that."""
+        settings, inputs = self._assembled or ((), None)
+        is_near = (
+            settings == (method, shift, drag, self.sign) and inputs and inputs.are_within(share)
+        )
+        return not self.comm.any(not is_near)
 
     def _add_matrix(self, method: str) -> None:
         if method not in self._matrices:
@@ -192,7 +215,7 @@ class System:
 
     def discard_matrix(self) -> None:
         """Leave the identity, which no linear solver stumbles on."""
-        self._matrix_inputs = []
+        self._assembled = None
         self.matrix.entries[:] = self.matrix.coupling.entries[:] = 0.0
         self.matrix.set_diagonal(np.ones(self.layout.num_owned))
 
@@ -210,19 +233,3 @@ class System:
         self.layout.add_to_owners(vector)
         vector[self.fixed] = 0.0
         return vector[: self.layout.num_owned]
-
-
-def _values_in(integrals: list[Integral]) -> list[Array]:
-    """Copies of all that can change in these integrals."""
-    values = {}
-    for leaf in leaves_of(integrals):
-        if leaf.op == "constant":
-            values[id(leaf.source), 0] = leaf.source.value.copy()
-        elif leaf.op == "field" and (id(leaf.source), 0) not in values:
-            values[id(leaf.source), 0] = leaf.source.values.copy()
-        elif (
-            isinstance(leaf.source, Dofs)
-            and (key := (id(leaf.source), leaf.index.component)) not in values
-        ):
-            values[key] = scalar_dofs(Component.of(leaf))
-    return [values[key] for key in sorted(values)]

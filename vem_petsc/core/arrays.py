@@ -14,6 +14,13 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+_LONG = 10_000
+
+
+def dot(a: Array, b: Array) -> Any:
+    """BLAS is quickest for short vectors, but would wake its threads for long ones."""
+    return np.vdot(a, b) if len(a) < _LONG else np.einsum("i,i", a, b)
+
 
 def offsets_of(sizes: Array) -> Array:
     """Where each row starts, and where the last one ends.

@@ -98,7 +98,7 @@ def expand(window: Window, terms: Terms, width: int) -> Array:
     size = window.gradients.shape[1]
     result, work = (
         np.empty(window.length * size * width),
-        np.ones((size * width + width + 1, _CELLS_AT_ONCE)),
+        np.empty((size * width + width + 1, _CELLS_AT_ONCE)),
     )
     _expand(window, terms, width, work, result)
     return result
@@ -110,6 +110,8 @@ def _expand(window: Window, terms: Terms, width: int, work: Array, out: Array) -
     entries = size * width
     ones, fluxes = at(work, 0), at(work, _CELLS_AT_ONCE)
     sums, count = at(fluxes, width * _CELLS_AT_ONCE), len(terms.slots)
+    for i in range(_CELLS_AT_ONCE):
+        ones[i] = 1.0
     for start in range(0, length, _CELLS_AT_ONCE):
         n, slopes = min(_CELLS_AT_ONCE, length - start), at(window.gradients, window.first + start)
         clear(fluxes, (width + entries) * _CELLS_AT_ONCE)

@@ -12,6 +12,7 @@ from vem_petsc.forms.expression.calculus import (
     derivative,
     frozen_derivative,
     is_affine,
+    is_linear,
     split,
     with_zeros,
 )
@@ -131,6 +132,15 @@ def split_by_unknown(residual: Integral, u: Selected) -> tuple[Integral, Integra
     return (
         replace(residual, terms=nonzero({s: p[0] for s, p in parts.items()}), weights=changing),
         replace(residual, terms=nonzero({s: p[1] for s, p in parts.items()}), weights=fixed),
+    )
+
+
+def is_homogeneous(residual: Integral, u: Selected) -> bool:
+    """Whether it is linear in u, with no part that is free of it."""
+    own = frozenset(leaf for leaf in leaves_of([residual]) if u.slot_of(leaf) is not None)
+    return all(is_linear(node, own) for node in residual.terms.values()) and all(
+        _trial_component(z, u) is not None and not u.is_in(weight)
+        for (_, z), weight in residual.weights.items()
     )
 
 

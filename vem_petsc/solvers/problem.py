@@ -26,6 +26,7 @@ from vem_petsc.solvers.engine import Engine, Limits
 from vem_petsc.solvers.linear.jacobian import Jacobian
 from vem_petsc.solvers.nonlinear.bounds import Bound, BoundsReader
 from vem_petsc.solvers.nonlinear.cusps import Cusps
+from vem_petsc.solvers.nonlinear.routine import Routine
 from vem_petsc.solvers.nonlinear.stage import Stage
 from vem_petsc.solvers.nonlinear.strategy import Strategy
 from vem_petsc.solvers.petsc.options import Settings, Value
@@ -148,6 +149,7 @@ class NonlinearProblem(Sealed):
             self._engine: Engine = (
                 _scipy_engine()(*arguments) if petsc is None else PetscEngine(petsc, *arguments)
             )
+            self._routine = Routine(self._jacobian, self._engine, self._recorder)
         self._recorder.clear()
 
     def __repr__(self) -> str:
@@ -231,12 +233,21 @@ class NonlinearProblem(Sealed):
             one_step=self._one_step,
         )
         with stopwatch.phase("solve"):
-            solution = self._strategy(self._recorder).solve(stage, guess, self._rounded_root)
+            solution = self._routine_root(stage, guess)
+            if solution is None:
+                solution = self._strategy().solve(stage, guess, self._rounded_root)
         if system.multipliers.modes:
             self._require_balance(solution, limits.rtol)
         return solution
 
-    def _strategy(self, recorder: Recorder) -> Strategy:
+    def _routine_root(self, stage: Stage, guess: Array) -> Array | None:
+        solution = self._routine.solve(stage, guess) if self._is_solved else None
+        if solution is None or self._system.equation.is_linear:
+            return solution
+        return solution if self._strategy().accepts(guess, solution) else None
+
+    def _strategy(self, recorder: Recorder | None = None) -> Strategy:
+        recorder = recorder or self._recorder
         return Strategy(self._jacobian, self._engine, recorder, self._null_space, self._poles)
 
     def _rounded_root(self, stage: Stage, state: Array) -> Array | None:

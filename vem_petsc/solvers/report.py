@@ -1,10 +1,10 @@
 """What a solve tells of itself."""
 
+from __future__ import annotations
+
 import logging
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from types import ModuleType
 
@@ -70,19 +70,22 @@ class Stopwatch:
         self._running: list[str] = []
         self._since = 0.0
 
-    @contextmanager
-    def phase(self, name: str) -> Iterator[None]:
+    def phase(self, name: str) -> Stopwatch:
+        """To be used in `with`."""
         self._book()
         self._running.append(name)
         if self._stages:
             self._stages[name].push()
-        try:
-            yield
-        finally:
-            if self._stages:
-                self._stages[name].pop()
-            self._book()
-            self._running.pop()
+        return self
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *error: object) -> None:
+        if self._stages:
+            self._stages[self._running[-1]].pop()
+        self._book()
+        self._running.pop()
 
     def take(self) -> dict[str, float]:
         """The seconds since the last call."""
@@ -133,10 +136,8 @@ class Recorder:
 
     def show(self, detail: str = "") -> None:
         """Rewrite the terminal's last line, if the solve has been long."""
-        if not self.has_terminal:
-            return
         seconds = self.stopwatch.total()
-        if seconds >= max(_PATIENCE, self._shown_at + _PAUSE):
+        if seconds >= max(_PATIENCE, self._shown_at + _PAUSE) and self.has_terminal:
             self._shown_at = seconds
             sys.stderr.write(f"\r{f'{seconds:.0f} s  {self._line}{detail}'[:79]}\x1b[K")
             sys.stderr.flush()

@@ -123,17 +123,19 @@ def functions_in(leaves: Iterable[Node]) -> list[Dofs]:
 
 def update_ghosts(leaves: Iterable[Node]) -> None:
     """Collective. Users may have set only the entries of a function that their rank owns."""
-    for dofs in functions_in(leaves):
+    refresh(functions_in(leaves))
+
+
+def refresh(functions: Iterable[Dofs]) -> None:
+    """Collective. `update_ghosts` for these."""
+    for dofs in functions:
         space, name = space_of(dofs), dofs.name
         space.layout.update_ghosts(dofs.values)
         for i, field in enumerate(space.fields):
+            if not field.scalars.has_moments:
+                continue
             values = dofs.values[space.dofmap.owned(i)]
-            if (
-                field.scalars.has_moments
-                and len(values) > 1
-                and 0 != values[0] == values[-1]
-                and not np.ptp(values)
-            ):
+            if len(values) > 1 and 0 != values[0] == values[-1] and not np.ptp(values):
                 warnings.warn(
                     f"All DoFs of {name} are {values[0]}, but at degree {field.scalars.degree} "
                     f"that is not a constant: most DoFs are moments. For a constant, use "

@@ -6,12 +6,12 @@ NumPy works along the cells: values at points have shape (points of the rule, ce
 
 import functools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vem_petsc.assembly.blocks.plan import Group, Plan
-from vem_petsc.core.arrays import Array, offsets_of
+from vem_petsc.core.arrays import Array
 from vem_petsc.element import linear
 from vem_petsc.forms.expression.calculus import separate
 from vem_petsc.forms.expression.graph import ONE, Node
@@ -48,20 +48,59 @@ def _barycentric_rule(dim: int, degree: int) -> tuple[Array, list[Array]]:
     return basis, [each.reshape(-1, len(weights)) for each in products]
 
 
+class _Cells(NamedTuple):
+    window: linear.Window
+    measure: Array
+    corners: Array
+
+
+def _cells_of(mesh: Mesh, which: Array) -> _Cells:
+    in_a_row, (gradients, measure) = (
+        which[-1] - which[0] + 1 == len(which),
+        geometry_of(mesh).linear,
+    )
+    columns = slice(which[0], which[-1] + 1) if in_a_row else which
+    window = (
+        linear.Window(gradients, int(which[0]), len(which))
+        if in_a_row
+        else linear.Window(gradients.take(which, axis=2), 0, len(which))
+    )
+    corners = mesh.part.cell_vertices.values.reshape(-1, mesh.dim + 1)[columns]
+    return _Cells(window, measure[columns], corners)
+
+
+class _Recipe(NamedTuple):
+    """What `linear.Terms` are made of."""
+
+    slots: Array
+    factors: list[Node]
+    means: list[tuple[Node, Array, slice]]
+    """A varying factor, the weights of its means, and their rows."""
+
+
+def _recipe_of(group: Group, weights: list[Array]) -> _Recipe:
+    parts = [
+        ([1 + each[0] if each else 0 for each in axes], (varying, axes.count(())), constant)
+        for axes, node in sorted(group.terms.items(), key=lambda term: term[0])
+        for varying, constant in separate(node).items()
+    ]
+    rows: dict[tuple[Node, int], slice] = {}
+    slots, used = np.full((len(parts), 3), -1, np.int64), 0
+    for row, (own, key, _) in zip(slots, parts, strict=True):
+        if key not in rows:
+            rows[key] = slice(used, used := used + len(weights[key[1]]))
+        row[: len(own)], row[2] = own, rows[key].start
+    means = [(varying, weights[order], own) for (varying, order), own in rows.items()]
+    return _Recipe(slots, [constant for _, _, constant in parts], means)
+
+
 class SimplexBlock(Sampler):
     def __init__(self, mesh: Mesh, plan: Plan, which: Array) -> None:
         super().__init__(mesh, which)
-        self.which, self._groups = which, plan.groups
-        in_a_row = which[-1] - which[0] + 1 == len(which)
-        columns = slice(which[0], which[-1] + 1) if in_a_row else which
-        everything = self.geometry.linear.gradients
-        self._window = (
-            linear.Window(everything, int(which[0]), len(which))
-            if in_a_row
-            else linear.Window(everything.take(which, axis=2), 0, len(which))
+        self.which, self._plan = which, plan
+        self._window, self._measure, self._corners = plan.kept(
+            int(which[0]), _cells_of, mesh, which
         )
-        self._measure = self.geometry.linear.measure[columns]
-        self._corners = mesh.part.cell_vertices.values.reshape(-1, mesh.dim + 1)[columns]
         self._basis, self._weights = _barycentric_rule(mesh.dim, plan.integral.degree)
         self._gathered: dict[Component, tuple[Array, Array]] = {}
 
@@ -80,7 +119,7 @@ class SimplexBlock(Sampler):
 
     def function(self, node: Node) -> Array:
         (values, gradient), axes = self._gather(Component.of(node)), node.index.axes
-        return gradient[axes[0]] if axes else self._basis.T @ values
+        return gradient[axes[0]] if axes else self._basis.T.dot(values)
 
     def mean(self, z: Component, axes: Axes) -> Array:
         values, gradient = self._gather(z)
@@ -91,38 +130,29 @@ class SimplexBlock(Sampler):
 
     def totals(self, node: Node) -> Array:
         parts = [
-            self.value(constant) * self._measure * self._means(varying, 0)[0]
+            self.value(constant) * self._measure * self._means(varying, self._weights[0])[0]
             for varying, constant in separate(node).items()
         ]
         return sum(parts[1:], parts[0])
 
     def vectors(self) -> Iterator[Array]:
-        return (linear.expand(self._window, self._terms(each), 1) for each in self._groups)
+        return self._expanded(1)
 
     def matrices(self) -> Iterator[Array]:
-        width = self.mesh.dim + 1
-        return (linear.expand(self._window, self._terms(each), width) for each in self._groups)
+        return self._expanded(self.mesh.dim + 1)
 
-    def _terms(self, group: Group) -> linear.Terms:
-        parts = [
-            ([1 + each[0] if each else 0 for each in axes], (varying, axes.count(())), constant)
-            for axes, node in sorted(group.terms.items(), key=lambda term: term[0])
-            for varying, constant in separate(node).items()
-        ]
-        keys = list(dict.fromkeys(key for _, key, _ in parts))
-        starts = offsets_of(np.array([len(self._weights[order]) for _, order in keys], np.int64))
-        terms = linear.Terms(
-            np.full((len(parts), 3), -1, np.int64),
-            np.empty((len(parts), len(self.cells))),
-            np.empty((starts[-1], len(self.cells))),
-        )
-        for i, key in enumerate(keys):
-            terms.means[starts[i] : starts[i + 1]] = self._means(*key)
-        for i, (slots, key, constant) in enumerate(parts):
-            terms.slots[i, : len(slots)] = slots
-            terms.slots[i, 2] = starts[keys.index(key)]
-            np.multiply(self.value(constant), self._measure, out=terms.factors[i])
-        return terms
+    def _expanded(self, width: int) -> Iterator[Array]:
+        for group in self._plan.groups:
+            slots, factors, means = self._plan.kept(group.parts, _recipe_of, group, self._weights)
+            size = len(self.which)
+            terms = linear.Terms(
+                slots, np.empty((len(slots), size)), np.empty((means[-1][2].stop, size))
+            )
+            for varying, weights, rows in means:
+                terms.means[rows] = self._means(varying, weights)
+            for i, factor in enumerate(factors):
+                np.multiply(self.value(factor), self._measure, out=terms.factors[i])
+            yield linear.expand(self._window, terms, width)
 
     def _gather(self, z: Component) -> tuple[Array, Array]:
         if z not in self._gathered:
@@ -130,9 +160,8 @@ class SimplexBlock(Sampler):
             self._gathered[z] = linear.gather(dofs, self.cells, values_of(z), self._window)
         return self._gathered[z]
 
-    def _means(self, varying: Node, order: int) -> Array:
+    def _means(self, varying: Node, weights: Array) -> Array:
         """Those of `varying` times 1, λ_i or λ_i λ_j: a column for each cell, or one for all."""
-        weights = self._weights[order]
         if varying is ONE:
             return weights.sum(axis=1, keepdims=True)
-        return weights @ self.value(varying)
+        return weights.dot(self.value(varying))

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 from vem_petsc.core.arrays import Array
 from vem_petsc.element.elements import Elements
 from vem_petsc.forms.expression.calculus import separate
 from vem_petsc.forms.expression.graph import Node, walk
-from vem_petsc.forms.expression.machine import Sweep
-from vem_petsc.forms.expression.program import Program
 from vem_petsc.forms.fields import Axes, Component, Slot
 from vem_petsc.forms.integrals import Integral
 from vem_petsc.space.mesh_geometry import Sides
 from vem_petsc.space.scalar.families import ScalarSpace
+
+T = TypeVar("T")
 
 
 class Part(NamedTuple):
@@ -118,9 +118,13 @@ class Plan(NamedTuple):
     """Over dS, the present coefficients of the leaves of the second side."""
     moments: dict[Node, int]
     """The factors that vary within a polytope, and the highest degree of their moments."""
-    programs: dict[object, Program]
-    sweeps: dict[int, Sweep]
-    """That of each block, by its first polytope."""
+    memory: dict[object, Any]
+
+    def kept(self, key: object, make: Callable[..., T], *arguments: Any) -> T:
+        """What is the same at each pass. A block's own goes by its first polytope."""
+        if key not in self.memory:
+            self.memory[key] = make(*arguments)
+        return cast(T, self.memory[key])
 
 
 class Block(Protocol):

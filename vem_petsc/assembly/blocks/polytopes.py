@@ -68,12 +68,8 @@ class PolytopeBlock(PolytopeSampler):
 
     @property
     def sweep(self) -> Sweep:
-        sweeps, first = self._plan.sweeps, int(self.which[0])
-        if first not in sweeps:
-            sweeps[first] = sweep_over(
-                *self.shapes, simplex_rule(self.dim, self.degree), self.which
-            )
-        return sweeps[first]
+        rule = simplex_rule(self.dim, self.degree)
+        return self._plan.kept(int(self.which[0]), sweep_over, *self.shapes, rule, self.which)
 
     @functools.cached_property
     def _measure(self) -> Array:
@@ -166,7 +162,9 @@ class PolytopeBlock(PolytopeSampler):
         terms = tuple((axes, starts[node]) for axes, node in group.terms.items())
         dims = self.mesh.dim, self.dim
         places, limits, is_symmetric = _arrangement(dims, degrees, terms, None in group.weights)
-        return local.Moments(np.hstack(columns), places, limits, is_square and is_symmetric)
+        return local.Moments(
+            np.concatenate(columns, axis=1), places, limits, is_square and is_symmetric
+        )
 
     def _mean_gradients(self, chosen: Chosen, degree: int, slopes: dict[Axes, Node]) -> Array:
         """The derivative of Σ slope × mean with respect to each DoF of its cell."""
@@ -215,7 +213,5 @@ class PolytopeBlock(PolytopeSampler):
         return max([np.ones((0, 1)), *tables], key=lambda each: each.shape[1])
 
     def _integrate(self, moments: dict[Node, int], roots: tuple[Node, ...] = ()) -> None:
-        programs, key = self._plan.programs, (roots, *moments.items())
-        if key not in programs:
-            programs[key] = Program(roots, moments, self.dim)
-        self._integrals.update(programs[key].integrate(self))
+        program = self._plan.kept((roots, *moments.items()), Program, roots, moments, self.dim)
+        self._integrals.update(program.integrate(self))

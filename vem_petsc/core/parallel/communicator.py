@@ -7,7 +7,7 @@ import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -26,6 +26,8 @@ CommLike: TypeAlias = "MPI.Intracomm | Communicator | None"
 
 # Where the ranks' numbers differ in type, they travel as the last of these that any rank needs.
 _WIRE_TYPES = (np.int64, np.uint64, np.float64, np.complex128)
+
+_NOTHING = nullcontext()
 
 _ADVICE = "Every rank must make the same calls, so move them out of any `if rank == 0`."
 
@@ -121,12 +123,12 @@ class Communicator(Sealed):
             self.mpi.Allgather(counts[-1:].copy(), counts[1:])
         return np.cumsum(counts)
 
-    @contextmanager
-    def agreeing(self) -> Iterator[None]:
+    def agreeing(self) -> AbstractContextManager[None]:
         """Raise on every rank what any rank raises inside. The body must not communicate."""
-        if self.size == 1:
-            yield
-            return
+        return _NOTHING if self.size == 1 else self._agreeing()
+
+    @contextmanager
+    def _agreeing(self) -> Iterator[None]:
         error = None
         try:
             yield

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vem_petsc.core.arrays import Array
+from vem_petsc.core.arrays import Array, dot
 from vem_petsc.core.parallel.communicator import Communicator
 from vem_petsc.core.parallel.router import Router
 
@@ -28,10 +28,12 @@ class Layout:
         return indices
 
     def update_ghosts(self, array: Array) -> None:
-        array[self.num_owned :] = self._router.reply(array[self._copied])
+        if self.comm.size > 1:
+            array[self.num_owned :] = self._router.reply(array[self._copied])
 
     def add_to_owners(self, array: Array) -> None:
-        np.add.at(array, self._copied, self._router.send(array[self.num_owned :]))
+        if self.comm.size > 1:
+            np.add.at(array, self._copied, self._router.send(array[self.num_owned :]))
 
     def sum_everywhere(self, array: Array) -> None:
         """Give every copy of an entry the sum of all its copies."""
@@ -40,7 +42,7 @@ class Layout:
 
     def dot(self, a: Array, b: Array) -> float:
         owned = slice(self.num_owned)
-        return float(self.comm.sum(np.einsum("i,i", a[owned], b[owned])))
+        return float(self.comm.sum(dot(a[owned], b[owned])))
 
     def norm(self, array: Array) -> float:
         return float(np.sqrt(self.dot(array, array)))

@@ -28,10 +28,10 @@ def num_threads() -> int:
 
 def in_threads(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     """`map(work, items)`, a few items ahead. Results come in order, so that sums are repeatable."""
-    threads = num_threads()
     if len(items) < 3:
         yield from map(work, items)
         return
+    threads = num_threads()
     # The threads of BLAS would fight these, and even alone they only slow a block's products.
     with _blas().limit(limits=1):
         yield from map(work, items) if threads == 1 else _in_a_pool(work, items, threads)
@@ -58,7 +58,7 @@ def _in_a_pool(work: Callable[[T], R], items: Sequence[T], threads: int) -> Iter
 
 def for_ranges(work: Callable[[int, int], object], count: int, least: int = 1024) -> None:
     """Call `work(start, stop)` on ranges of at least `least` items that cover `range(count)`."""
-    threads = num_threads()
+    threads = num_threads() if count > least else 1
     step = max(least, count if threads == 1 else -(-count // (4 * threads)))
     starts = range(0, count, step)
     for _ in in_threads(lambda start: work(start, min(start + step, count)), starts):

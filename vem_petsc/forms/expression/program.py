@@ -5,6 +5,7 @@ The kernel takes a few points through all operations. What it has no instruction
 which the evaluator finds with NumPy, from operands that an earlier program has left it.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Protocol
 
@@ -123,17 +124,26 @@ class Program:
             free += [row for row in done if row >= 0] + [out] * (node not in last_use)
         return Code(np.array(code, np.int64).reshape(-1, 4), num_monomials, num_rows)
 
+    @property
+    def is_of_use(self) -> bool:
+        """Whether `run` may do anything."""
+        return bool(self._left_to_numpy) or self._pays
+
+    @property
+    def _pays(self) -> bool:
+        return self._work > _LEAST_OPERATIONS_AN_INPUT * len(self._inputs)
+
     def run(self, evaluator: Evaluator) -> None:
         """With no `dim`, add the roots to what the evaluator knows, unless it is as quick alone."""
         if (earlier := self._before(evaluator.known)) is not None:
             earlier.run(evaluator)
-        if self._work <= _LEAST_OPERATIONS_AN_INPUT * len(self._inputs):
+        if not self._pays:
             return
         inputs = [
             *map(evaluator.value if self._per_cell else evaluator.broadcastable, self._inputs)
         ]
         shape = np.broadcast_shapes(*map(np.shape, inputs))
-        size = int(np.prod(shape))
+        size = math.prod(shape)
         values = np.empty((len(inputs) + len(self._results), size + -size % WIDTH))
         values[:, size:] = 1.0
         rows = [row[:size].reshape(shape) for row in values]
@@ -152,20 +162,24 @@ class Program:
             return {}
         sweep, single = block.sweep, len(self._constants)
         polynomials = [block.coefficients(each) for each in self._polynomials]
-        constants = np.hstack([np.empty((len(sweep.which), single)), *polynomials])
+        constants = np.empty((len(sweep.which), single + sum(p.shape[1] for p in polynomials)))
+        for each in polynomials:
+            constants[:, single : (single := single + each.shape[1])] = each
         for c, node in enumerate(self._constants):
             constants[:, c] = block.value(node)
         values = np.empty((len(self._inputs) + len(self._results), sweep.steps[-1] * WIDTH))
         for row, node in zip(values, self._inputs, strict=False):
             row[:] = block.value(node)
         sums = np.empty((len(sweep.which), self._width))
-        data = np.ascontiguousarray(constants), values, sums
+        data = constants, values, sums
         machine.run(self._code, sweep, self._table, data)
         block.known.update(zip(self._results, values[len(self._inputs) :], strict=True))
         return {node: sums[:, columns] for node, columns in self._columns.items()}
 
     def _before(self, known: Mapping[Node, Any]) -> "Program | None":
         """That of the operands which the evaluator will need."""
+        if not self._left_to_numpy:
+            return None
         missing = tuple(each for each in self._left_to_numpy if each not in known)
         if missing and missing not in self._earlier:
             operands = [each for node in missing for each in node.operands if self._varies(each)]

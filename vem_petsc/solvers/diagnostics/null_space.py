@@ -34,6 +34,7 @@ class NullSpace:
         self._jacobian, self._system, self._fields = jacobian, jacobian.system, jacobian.fields
         self._comm = self._system.comm
         self._regular = self._probed = -1
+        self._contrast = -1, False
 
     @functools.cached_property
     def _parts(self) -> tuple[Array, int]:
@@ -179,9 +180,11 @@ class NullSpace:
         jacobian = self._jacobian
         if self._probed == jacobian.version:
             return False
-        if not self._fields.is_scalar or jacobian.is_weak[0] or self._suspects:
-            return is_direct or self._has_contrast()
-        return self._has_contrast()
+        if is_direct and (not self._fields.is_scalar or jacobian.is_weak[0] or self._suspects):
+            return True
+        if self._contrast[0] != jacobian.version:
+            self._contrast = jacobian.version, self._has_contrast()
+        return self._contrast[1]
 
     def _has_contrast(self) -> bool:
         sizes = self._jacobian.row_sizes

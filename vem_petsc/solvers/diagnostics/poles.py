@@ -60,7 +60,7 @@ class Poles:
                 signs = np.zeros((len(nodes), 2), int)
                 for block in integrator.values(nodes, 0 if roughly else integrator.integral.degree):
                     for row, values in zip(signs, block, strict=True):
-                        row |= [np.any(values > 0), np.any(values < 0)]
+                        row |= [np.greater(values, 0).any(), np.less(values, 0).any()]
                 found.append(signs)
         return mesh.comm.max(np.concatenate(found)) > 0
 

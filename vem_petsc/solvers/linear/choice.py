@@ -58,6 +58,11 @@ class Plan:
     def is_built(self) -> bool:
         return self._built_for is not None
 
+    @property
+    def has_factors(self) -> bool:
+        """Whether the preconditioner is a factorisation of the matrix as it is."""
+        return self.is_exact and self.is_built and self._built == self._jacobian.version
+
     def restrict(self) -> None:
         """Bounds will take rows out of the matrix, which only plain multigrid can follow."""
         if not self._jacobian.fields.is_scalar or self._jacobian.system.space.degree > 1:

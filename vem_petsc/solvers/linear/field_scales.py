@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 
 from vem_petsc.assembly.system import System
-from vem_petsc.core.arrays import Array
+from vem_petsc.core.arrays import Array, dot
 from vem_petsc.forms.integrals import Slots
 from vem_petsc.forms.translation import nodes_of
 from vem_petsc.space.interpolation import interpolate
@@ -137,7 +137,7 @@ class Fields:
     def norms(self, vector: Array) -> Array:
         """The Euclidean norm of each field's part, however small or large its entries are."""
         parts = [vector[dofs] for dofs in self.dofs]
-        norms = np.sqrt(self._comm.sum(np.array([np.einsum("i,i", p, p) for p in parts])))
+        norms = np.sqrt(self._comm.sum(np.array([dot(part, part) for part in parts])))
         for i, norm in enumerate(norms.tolist()):
             if norm < _TINY or norm > _HUGE:
                 norms[i] = self._comm.max(np.abs(parts[i]).max(initial=0.0))

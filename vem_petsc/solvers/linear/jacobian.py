@@ -71,7 +71,12 @@ class Jacobian:
         return self._proven == self.version
 
     def times(self, vector: Array) -> Array:
-        return self.rows.times(vector) / self.fields.spread(self._applied)
+        product = self.rows.times(vector)
+        return (
+            product
+            if self._is_plain(self._applied)
+            else product / self.fields.spread(self._applied)
+        )
 
     def discard(self) -> None:
         """Leave the identity, which no linear solver stumbles on."""
@@ -205,8 +210,15 @@ class Jacobian:
 
     def scaled(self, residual: Array) -> Array:
         """A residual as the right-hand side for the engines' matrix."""
-        is_plain = (self.factors == 1).all()
-        return residual if is_plain else self.fields.spread(self.factors) * residual
+        return (
+            residual
+            if self._is_plain(self.factors)
+            else self.fields.spread(self.factors) * residual
+        )
+
+    @staticmethod
+    def _is_plain(factors: Array) -> bool:
+        return set(factors.tolist()) == {1.0}
 
     def combined(self, norms: Array) -> float:
         """One norm from those of the fields' residuals."""

@@ -1,5 +1,6 @@
 """When an iterate is accurate enough, and how accurate each linear solve must be to get there."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -49,10 +50,8 @@ class Accuracy:
         self._norms = jacobian.fields.norms
         self.history: list[Array] = []
         """The norms of the fields' residuals at each iterate."""
-        self.step = self._error = np.full(jacobian.fields.count, math.inf)
-        self._least_sizes = _NOISE * self._norms(guess)
-        self._at_rest = np.ones(jacobian.fields.count)
-        self._at_rest[: len(jacobian.system.space.fields)] = _AT_REST
+        self.step = self._error = np.array([math.inf] * jacobian.fields.count)
+        self._guess = guess
         self._is_refining = False
         self.is_lifting = True
         """Whether boundary data fill the first residual."""
@@ -83,7 +82,10 @@ class Accuracy:
     def is_at_rounding(self, state: Array, residual: Array) -> bool:
         """Whether a guess is the answer already."""
         errors = self._norms(residual / self._jacobian.row_sizes)
-        return bool(np.all(errors <= _ROUNDING * self._sizes(state)))
+        return bool((errors <= _ROUNDING * self._sizes(state)).all())
+
+    def is_small(self, error: Array, state: Array) -> bool:
+        return bool((error <= self._stage.rtol * self._sizes(state)).all())
 
     def has_converged(self, state: Array, estimate_error: Callable[[], Array]) -> bool:
         """The residual is small, and so is the error that the preconditioner makes of it.
@@ -150,5 +152,13 @@ class Accuracy:
         return min(max(min(expected, _FIRST_FORCING), enough), 0.1)
 
     def _sizes(self, state: Array) -> Array:
-        at_least = np.maximum(self._least_sizes, self._at_rest * self._jacobian.driven(state))
-        return np.maximum(self._norms(state), at_least)
+        sizes = np.maximum(self._norms(state), self._least_sizes)
+        if len(sizes) == 1:
+            return sizes
+        driven = self._jacobian.driven(state)
+        driven[: len(self._jacobian.system.space.fields)] *= _AT_REST
+        return np.maximum(sizes, driven)
+
+    @functools.cached_property
+    def _least_sizes(self) -> Array:
+        return _NOISE * self._norms(self._guess)

@@ -230,22 +230,6 @@ class Iteration:
             self._progress.require_hope(self.state)
         return False
 
-    def solve_at_once(self) -> bool:
-        """With a proven matrix that is factorised, one step needs no estimate of its error."""
-        state, accuracy, jacobian = self.state, self.accuracy, self.jacobian
-        if self.is_finished(state):
-            return True
-        step = self._near_inverse(jacobian.scaled(self._residual))
-        if step is None:
-            return False
-        step[self._system.own_fixed] = 0.0
-        norms = self._fields.norms(self._residual - jacobian.times(step))
-        if not jacobian.combined(norms) <= self.stage.rtol * accuracy.norm(0):
-            return False
-        self._recorder.note(self.stage.method, math.hypot(*norms), 1)
-        self.state = state - step
-        return True
-
     def verify(self, state: Array, method: str, steps: int) -> None:
         """Accept the answer of a method that has a test of its own, if the residual agrees."""
         if not self.accuracy.history:

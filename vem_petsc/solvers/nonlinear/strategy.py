@@ -82,6 +82,15 @@ class Strategy:
             warnings.warn(doubt, stacklevel=4)
         return solution
 
+    def accepts(self, guess: Array, solution: Array) -> bool:
+        """Whether a root that was found with the last matrix means something."""
+        self._first_version = -1
+        try:
+            self._checked(guess, solution)
+        except Breakdown:
+            return False
+        return True
+
     def approach(self, stage: Stage, guess: Array) -> Array:
         """A root if one is close to the guess, or else the best state that was seen."""
         with contextlib.suppress(Breakdown):
@@ -104,11 +113,6 @@ class Strategy:
             is_first, self._has_begun = not self._has_begun, True
             if is_first:
                 self._require_hold()
-            if is_first and self._is_routine(stage):
-                if iteration.solve_at_once():
-                    engine.plan.iterations += self._recorder.report.iterations
-                    return iteration.state
-                continue
             try:
                 engine.run(iteration)
                 self._note_reach(iteration)
@@ -147,12 +151,6 @@ class Strategy:
         is_linear = self._system.equation.is_linear and not iteration.stage.bounds
         is_ours = not self._engine.plan.is_exact and not self._engine.limits().is_prescribed
         return is_linear and is_ours and iteration.steps > 0 and not iteration.has_gained
-
-    def _is_routine(self, stage: Stage) -> bool:
-        """Whether this is a further right-hand side for a factorisation, which nobody watches."""
-        jacobian, engine = self._jacobian, self._engine
-        is_ready = jacobian.is_proven and engine.plan.is_exact and jacobian.weights.all()
-        return bool(is_ready and not stage.bounds and not engine.is_steered)
 
     def _note_stall(self, iteration: Iteration) -> None:
         accuracy, stage, best = iteration.accuracy, iteration.stage, self._evidence.stall

@@ -75,6 +75,8 @@ class LinearSolver:
         """The matrix that the preconditioner is built from."""
         self._version, self._is_uncounted, self._is_spoilt = -1, False, False
         self._active: Array | None = None
+        self._vectors: tuple[PETSc.Vec, ...] = ()
+        """For applying a factorisation, which may be done at every time step."""
         options.set_defaults("ksp", defaults.gmres(options.users, fields.layout.comm.size))
         ksp.setType("gmres")
         ksp.setTolerances(atol=0.0, divtol=1e100, max_it=_USERS_MOST_ITERATIONS)
@@ -232,22 +234,43 @@ class LinearSolver:
         return self._plan.is_exact
 
     def near_inverse(self, vector: Array) -> Array | None:
-        pc, comm = self._ksp.getPC(), self._jacobian.system.comm
-        if not self._plan.is_built or self._is_spoilt or not self._is_among(_NEAR_INVERSES):
+        plan = self._plan
+        if (
+            not plan.is_built
+            or self._is_spoilt
+            or not (plan.is_exact or self._is_among(_NEAR_INVERSES))
+        ):
             return None
-        free = slice(None) if self._active is None else ~self._active
-        result, part = np.zeros_like(vector), vector[free]
-        given, answer = pc.getOperators()[1].createVecs()
+        pc = self._ksp.getPC()
+        if self._active is None and not self._is_reduced:
+            return self._applied(pc, vector)
+        free, result = slice(None) if self._active is None else ~self._active, np.zeros_like(vector)
         # Where a DoF is exactly on its bound, PETSc may have counted otherwise.
-        fits = not comm.any(given.getLocalSize() != len(part))
-        if fits:
-            given.array[:] = part
-            pc.apply(given, answer)
-            result[free] = answer.array_r
-        given.destroy()
-        answer.destroy()
-        return result if fits else None
+        if self._jacobian.system.comm.any(
+            pc.getOperators()[1].getLocalSize()[0] != len(vector[free])
+        ):
+            return None
+        result[free] = self._applied(pc, vector[free])
+        return result
+
+    def _applied(self, pc: PETSc.PC, vector: Array) -> Array:
+        given, answer = self._vectors or pc.getOperators()[1].createVecs()
+        given.setArray(vector)
+        pc.apply(given, answer)
+        result = answer.getArray(readonly=True).copy()
+        if self._plan.is_exact and not self._is_reduced:
+            self._vectors = given, answer
+        elif not self._vectors:
+            given.destroy()
+            answer.destroy()
+        return result
 
     def destroy(self) -> None:
-        for each in (self._ksp, self._preconditioner, self.matrix, self.approximation):
+        for each in (
+            self._ksp,
+            self._preconditioner,
+            self.matrix,
+            self.approximation,
+            *self._vectors,
+        ):
             each.destroy()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import weakref
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -247,7 +248,8 @@ class PetscEngine:
         return int(reasons.DIVERGED_MAX_IT if is_out_of_steps else reasons.DIVERGED_LINE_SEARCH)
 
     def near_inverse(self, vector: Array) -> Array | None:
-        with self._options.active():
+        # Factors are complete once they are built; other inner solvers may yet read options.
+        with contextlib.nullcontext() if self.plan.has_factors else self._options.active():
             return self._linear.near_inverse(vector)
 
     def factorize(self) -> bool:
