@@ -120,8 +120,8 @@ class Integrator:
 
     def _polytope_blocks(self, nodes: list[Node]) -> list[Array]:
         plan, which = self.plan, self.which
-        if len(which) == 0:
-            return []
+        if len(which) <= 2 * WIDTH:
+            return [which] if len(which) else []
         shapes = geometry_of(self.mesh).cells if plan.sides is None else plan.sides.shapes
         cells = which if plan.sides is None else plan.sides.cells[which]
         entries = np.zeros(len(which))

@@ -29,7 +29,7 @@ def offsets_of(sizes: Array) -> Array:
     [0, 3, 7]
     """
     offsets = np.zeros(len(sizes) + 1, np.int64)
-    np.cumsum(sizes, dtype=np.int64, out=offsets[1:])
+    np.add.accumulate(sizes, dtype=np.int64, out=offsets[1:])
     return offsets
 
 
@@ -80,7 +80,7 @@ class Ragged(NamedTuple):
         return len(self.offsets) - 1
 
     def sizes(self) -> Array:
-        return np.diff(self.offsets)
+        return self.offsets[1:] - self.offsets[:-1]
 
     def longest(self) -> int:
         return int(self.sizes().max(initial=0))

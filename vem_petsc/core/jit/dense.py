@@ -81,25 +81,42 @@ def multiply(
     With `lower`, the blocks above the diagonal are left to `mirror`. All arrays need `slack`:
     blocks are always whole, and so ordered that what spills over the end of a row is overwritten.
     """
-    (rows, count, n), down = shape, steps[0]
-    for j in range((n - 1) // WIDTH * WIDTH, -1, -WIDTH):
-        for i in range(j if lower else 0, rows, _ROWS):
+    (rows, count, n), (down, along) = shape, steps
+    paired = (n + WIDTH - 1) // (2 * WIDTH) * 2 * WIDTH
+    for i in range(paired if lower else 0, rows if paired < n else 0, _ROWS):
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = repeat(0.0)
+        for p in range(count):
+            column, row = at(a, i * down + p * along), load(b, p * n + paired)
+            s0, s1 = s0 + column[0] * row, s1 + column[down] * row
+            s2, s3 = s2 + column[2 * down] * row, s3 + column[3 * down] * row
+            s4, s5 = s4 + column[4 * down] * row, s5 + column[5 * down] * row
+            s6, s7 = s6 + column[6 * down] * row, s7 + column[7 * down] * row
+        _put(at(out, i * n + paired), n, 2 * n, (s0, s1, s2, s3, s4, s5, s6, s7))
+    # Half as many rows, twice as long, take a third fewer loads.
+    for j in range(paired - 2 * WIDTH, -1, -2 * WIDTH):
+        for i in range(j if lower else 0, rows, _ROWS // 2):
             s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = repeat(0.0)
             for p in range(count):
-                column, row = at(a, i * down + p * steps[1]), load(b, p * n + j)
-                s0, s1 = s0 + column[0] * row, s1 + column[down] * row
-                s2, s3 = s2 + column[2 * down] * row, s3 + column[3 * down] * row
-                s4, s5 = s4 + column[4 * down] * row, s5 + column[5 * down] * row
-                s6, s7 = s6 + column[6 * down] * row, s7 + column[7 * down] * row
-            first = at(out, i * n + j)
-            store(first, 0, s0)
-            store(first, n, s1)
-            store(first, 2 * n, s2)
-            store(first, 3 * n, s3)
-            store(first, 4 * n, s4)
-            store(first, 5 * n, s5)
-            store(first, 6 * n, s6)
-            store(first, 7 * n, s7)
+                column = at(a, i * down + p * along)
+                row, more = load(b, p * n + j), load(b, p * n + j + WIDTH)
+                s0, s1 = s0 + column[0] * row, s1 + column[0] * more
+                s2, s3 = s2 + column[down] * row, s3 + column[down] * more
+                s4, s5 = s4 + column[2 * down] * row, s5 + column[2 * down] * more
+                s6, s7 = s6 + column[3 * down] * row, s7 + column[3 * down] * more
+            _put(at(out, i * n + j), WIDTH, n, (s0, s1, s2, s3, s4, s5, s6, s7))
+
+
+@inlined
+def _put(out: Pointer, within: int, between: int, sums: tuple[Lanes, ...]) -> None:
+    """In pairs, with these steps within and between them."""
+    store(out, 0, sums[0])
+    store(out, within, sums[1])
+    store(out, between, sums[2])
+    store(out, between + within, sums[3])
+    store(out, 2 * between, sums[4])
+    store(out, 2 * between + within, sums[5])
+    store(out, 3 * between, sums[6])
+    store(out, 3 * between + within, sums[7])
 
 
 @summing

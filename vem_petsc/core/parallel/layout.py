@@ -54,8 +54,10 @@ class Claim:
     def __init__(self, comm: Communicator, keys: Array) -> None:
         self._router = Router(comm, keys[:, 0] % comm.size)
         arrived = self._router.send(keys)
-        _, first, group = np.unique(arrived, axis=0, return_index=True, return_inverse=True)
-        self._winner = first[group.ravel()]
+        self._winner = np.zeros(0, np.int64)
+        if len(arrived):
+            _, first, group = np.unique(arrived, axis=0, return_index=True, return_inverse=True)
+            self._winner = first[group.ravel()]
         self.won = self._router.reply(self._winner == np.arange(len(arrived)))
         """Whether this rank is the lowest that has the thing, and so its owner."""
 

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import math
+import operator
 import weakref
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 NOT_POLYNOMIAL = math.inf
+
+_RANK = operator.attrgetter("rank")
 
 
 class Node:
@@ -72,9 +76,15 @@ def _node(
         node = _nodes[key] = Node()
         node.op, node.operands, node.degree = op, operands, degree
         node.source, node.index, node.parts = source, index, None
-        node.leaves = frozenset().union(*(operand.all_leaves() for operand in operands))
-        node.rank = zlib.crc32(repr((op, index, [each.rank for each in operands])).encode())
+        node.leaves = frozenset().union(*[operand.all_leaves() for operand in operands])
+        # The hash of whole numbers is the same in every process, unlike that of text.
+        node.rank = hash((_checksum(op, index), *[each.rank for each in operands]))
     return node
+
+
+@functools.lru_cache(1024, typed=True)
+def _checksum(op: str, index: Any) -> int:
+    return zlib.crc32(repr((op, index)).encode())
 
 
 def number(value: float) -> Node:
@@ -94,9 +104,15 @@ def leaf(op: str, degree: float, source: Any = None, index: Any = None) -> Node:
 
 
 def _gathered(op: str, items: Iterable[Node]) -> tuple[list[float], list[Node]]:
-    flat = [each for item in items for each in (item.operands if item.op == op else (item,))]
-    others = sorted((each for each in flat if each.op != "number"), key=lambda each: each.rank)
-    return [each.index for each in flat if each.op == "number"], others
+    numbers, others = [], []
+    for item in items:
+        for each in item.operands if item.op == op else (item,):
+            if each.op == "number":
+                numbers.append(each.index)
+            else:
+                others.append(each)
+    others.sort(key=_RANK)
+    return numbers, others
 
 
 def add(terms: Iterable[Node]) -> Node:
@@ -105,7 +121,7 @@ def add(terms: Iterable[Node]) -> Node:
         others.insert(0, number(sum(numbers)))
     if len(others) == 1:
         return others[0]
-    return _node("sum", tuple(others), max(each.degree for each in others))
+    return _node("sum", tuple(others), max([each.degree for each in others]))
 
 
 def multiply(factors: Iterable[Node]) -> Node:
@@ -116,7 +132,7 @@ def multiply(factors: Iterable[Node]) -> Node:
         others.insert(0, number(math.prod(numbers)))
     if len(others) == 1:
         return others[0]
-    return _node("product", tuple(others), sum(each.degree for each in others))
+    return _node("product", tuple(others), sum([each.degree for each in others]))
 
 
 def power(base: Node, exponent: float) -> Node:
