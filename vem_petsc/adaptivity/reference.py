@@ -22,7 +22,7 @@ _HIGH_DEGREE_SAFETY = 1.2
 _HALVED_SAFETY = {0: (1.5, 2.0), 1: (1.2, 4 / 3)}
 
 # Of the correction to the solution. The algebraic error enters an energy squared, a goal not.
-_RTOL, _SCALAR_ENERGY_RTOL = 1e-4, 1e-2
+_RTOL, _SCALAR_ENERGY_RTOL, _HALVED_RTOL = 2e-6, 5e-3, 1e-4
 
 # After more Krylov iterations than this a small residual proves little, and the solve is taken up
 # again until the squared difference has settled to this share.
@@ -49,14 +49,15 @@ class Reference:
         else:
             self._safety = self.goal_safety = _SAFETY.get(space.degree, _HIGH_DEGREE_SAFETY)
         is_loose = len(space.scalars) == 1 and not is_for_goal and not is_halved
+        rtol = _HALVED_RTOL if is_halved else _SCALAR_ENERGY_RTOL if is_loose else _RTOL
         self.move = Move(u, mesh)
         self.arguments = self.move.arguments(given._arguments)._replace(
-            method="newton", rtol=_SCALAR_ENERGY_RTOL if is_loose else _RTOL, J=None
+            method="newton", rtol=rtol, J=None
         )
         self.arguments.u.interpolate(u)
         problem = self.arguments.problem()
         self._system, self._equation = problem._system, problem._system.equation
-        problem._one_step = not is_halved
+        problem._one_step, problem._engine.plan.is_rough = not is_halved, is_loose
         self.squares = self._settled(problem, u)
         """The squared error of the given solution in each local cell."""
         problem._engine.destroy()

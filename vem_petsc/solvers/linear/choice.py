@@ -39,6 +39,8 @@ class Plan:
         self.kind = "direct" if self._size <= _SMALL[self._dim] else "multigrid"
         """Or "library", for PETSc's multigrid, or "incomplete", for such a factorisation."""
         self.has_library = False
+        self.is_rough = False
+        """Whether only two or three digits are wanted, which repay no dear set-up."""
         self.is_default = True
         """Whether the linear solver is left to us, so that it may be changed if it fails."""
         self.needs_pivoting = jacobian.fields.count > 1

@@ -10,6 +10,7 @@ import numpy as np
 from vem_petsc.assembly.matrix import SparseMatrix
 from vem_petsc.core.arrays import Array
 from vem_petsc.core.parallel.layout import Layout
+from vem_petsc.solvers.linear.choice import Plan
 from vem_petsc.solvers.linear.coarse_level import coarse_space
 from vem_petsc.solvers.linear.jacobian import Jacobian
 from vem_petsc.solvers.linear.products import Rows
@@ -49,8 +50,8 @@ class Multigrid:
     With `is_positive` it is block diagonal, with the sign of each block dropped, as MINRES needs.
     """
 
-    def __init__(self, jacobian: Jacobian, is_positive: bool = False) -> None:
-        self._is_positive = is_positive
+    def __init__(self, jacobian: Jacobian, plan: Plan, is_positive: bool = False) -> None:
+        self._plan, self._is_positive = plan, is_positive
         self._jacobian, self._fields = jacobian, jacobian.fields
         self._coarse: dict[tuple[int, int | None], tuple[Transfer, Array]] = {}
 
@@ -142,6 +143,8 @@ class Multigrid:
         if not isinstance(scalars, VirtualSpace):
             return by_entities(operator, transfer, below, 2)
         degree, is_flat = scalars.degree, self._is_flat
+        if self._plan.is_rough and degree <= _HIGH_DEGREE and not is_flat:
+            return by_entities(operator, transfer, below, 1)
         on_tetrahedra = fields.mesh.dim == 3 and fields.is_on_simplices
         if degree >= _HIGH_DEGREE or is_flat or (on_tetrahedra and degree + operator.size > 3):
             level = functools.partial(by_stars, below=below, sweeps=1 + is_flat)

@@ -130,7 +130,7 @@ class Accuracy:
         norms = [self._jacobian.combined(each) for each in self.history[-2:]]
         is_linear = system.equation.is_linear and stage.bounds is None
         if stage.one_step:
-            return max(_FIRST_FORCING**2, _MARGIN * stage.rtol)
+            return max(_FIRST_FORCING**2, stage.rtol)
         if self._is_refining:
             with np.errstate(all="ignore"):
                 wanted = np.fmin.reduce(stage.rtol * self._sizes(state) / self._error, initial=1.0)

@@ -60,7 +60,7 @@ class Preconditioner:
         elif kind is None and plan.kind == "multigrid":
             chosen, self._context = (
                 {"pc_type": "python"},
-                _Context(Multigrid(jacobian, is_symmetric)),
+                _Context(Multigrid(jacobian, plan, is_symmetric)),
             )
             pc.setType("python")
             pc.setPythonContext(self._context)

@@ -49,7 +49,7 @@ class ScipyEngine:
     ) -> None:
         self._recorder, self._limits, self.plan = recorder, limits, Plan(jacobian)
         self._whole = self._matrix = as_scipy(jacobian.system.matrix)
-        self._jacobian, self._multigrid = jacobian, Multigrid(jacobian)
+        self._jacobian, self._multigrid = jacobian, Multigrid(jacobian, self.plan)
         self._inverse: Inverse | None = None
         self._free: Array | slice = slice(None)
         self._was_slow = False
