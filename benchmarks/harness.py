@@ -21,7 +21,7 @@ LLOYD_STEPS = 20
 RELEASE = "d30d899"
 
 # A pair of runs is made this many times, unless the first takes longer than so many seconds.
-PAIRS, LONG = 3, 8.0
+PAIRS, LONG = 3, 30.0
 MOST_SECONDS = 400
 
 ENVIRONMENTS = {
@@ -181,16 +181,16 @@ def time_ratio(first, second):
     return first["seconds"] / second["seconds"]
 
 
-def median_pair(first, second, ratio=time_ratio):
-    """Run two things in turn, and again if they are short. The pair with the median ratio.
+def fastest_pair(first, second):
+    """Run two things in turn, and again unless they are very long. The fastest run of each.
 
-    A shared machine drifts, and a drift cancels only between runs that follow one another.
+    A shared machine is slower for seconds at a time, but never faster than when it is left alone.
     """
     start = time.perf_counter()
     pairs = [(first(), second())]
     if time.perf_counter() - start < LONG:
         pairs += [(first(), second()) for _ in range(PAIRS - 1)]
-    return sorted(pairs, key=lambda pair: ratio(*pair))[len(pairs) // 2]
+    return [min(side, key=lambda result: result["seconds"]) for side in zip(*pairs, strict=True)]
 
 
 def comparison(case, ours, peer, notes=("", ""), **limits):

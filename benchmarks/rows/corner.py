@@ -3,7 +3,7 @@
 from functools import partial
 
 from dolfinx_settings import POSITIVE_DEFINITE
-from harness import beside_dolfinx, comparison, launch, median_pair, require
+from harness import beside_dolfinx, comparison, fastest_pair, launch, require
 from winners import accurate_winner, quickest
 
 HEADINGS = beside_dolfinx("Fichera's corner")
@@ -39,7 +39,7 @@ def search_dolfinx():
 
 
 def measure(options):
-    results = median_pair(
+    results = fastest_pair(
         *(
             partial(run, **accurate_winner(options, code, "corner", search, run, TARGET))
             for code, run, search in (

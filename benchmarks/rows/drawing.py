@@ -4,7 +4,7 @@ import numpy as np
 from harness import (
     RELEASE,
     comparison,
-    median_pair,
+    fastest_pair,
     require,
     scaled,
     voronoi,
@@ -18,7 +18,7 @@ HEADINGS = ["picture", "vem_petsc", f"commit {RELEASE}", "ratio"]
 def measure(options):
     cells = scaled(options, 20_000)
     runs = with_release("draw", path=voronoi(3, cells), small_path=warm_up_mesh(3))
-    ours, old = median_pair(*runs)
+    ours, old = fastest_pair(*runs)
     require(min(ours["coloured"], old["coloured"]) > 0.2, "a picture is blank")
     require(np.allclose(ours["colour"], old["colour"], atol=0.05), "the mean colours differ")
     yield comparison(f"a solution on {cells:,} polyhedra", ours, old, bar=0.33)

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from harness import Line, launch, median_pair, require, scaled, voronoi
+from harness import Line, fastest_pair, launch, require, scaled, voronoi
 
 HEADINGS = [
     "cells", "vem_petsc, a cell", "with the global matrix", "PolyDiM, a cell",
@@ -21,7 +21,7 @@ def speed_up(ours, peer):
 
 def compared(dim, cells, degree):
     run = partial(launch, task="local_matrices", path=voronoi(dim, cells), degree=degree)
-    ours, peer = median_pair(partial(run, "ours"), partial(run, "polydim_elements"), speed_up)
+    ours, peer = fastest_pair(partial(run, "ours"), partial(run, "polydim_elements"))
     usual, ratio = peer["geometry"] + peer["space"] + peer["by_quadrature"], speed_up(ours, peer)
     times = ours["seconds"], ours["assembled"], peer["seconds"] - peer["python"], usual
     text = " | ".join([*(f"{1e6 * each / cells:,.1f} µs" for each in times), f"**{ratio:.1f}**"])

@@ -5,6 +5,7 @@ from functools import partial
 from harness import (
     Line,
     duration,
+    fastest_pair,
     launch,
     require,
     require_accuracy,
@@ -57,7 +58,7 @@ def name_of(kind, dim, degree):
 
 
 def compared(case, cells):
-    small, large = (whole_solve(*case, size) for size in (cells // 10, cells))
+    small, large = fastest_pair(*(partial(whole_solve, *case, n) for n in (cells // 10, cells)))
     ratio = large["seconds"] / small["seconds"]
     times = f"{duration(small['seconds'])} | {duration(large['seconds'])}"
     yield Line(name_of(*case), ratio, f"{cells:,} | time | {times} | **{ratio:.1f}**", 13, 10)

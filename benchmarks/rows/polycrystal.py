@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from dolfinx_settings import POLYCRYSTAL
-from harness import beside_dolfinx, comparison, launch, median_pair, require, stored_mesh
+from harness import beside_dolfinx, comparison, fastest_pair, launch, require, stored_mesh
 from winners import accurate_winner, kept, quickest
 
 HEADINGS = beside_dolfinx("stiffness of 200 grains")
@@ -74,7 +74,7 @@ def measure(options):
         run = partial(judged, solve)
         chosen = accurate_winner(options, code, "polycrystal", partial(search, run), run, TARGET)
         runs.append(partial(run, **chosen))
-    results = median_pair(*runs)
+    results = fastest_pair(*runs)
     require(all(result["error"] <= TARGET for result in results), "an error is too large")
     note = "k = {degree}, {cells:,} cells, {dofs:,} DoFs, error {error:.2%}"
     notes = [note.format(**result) for result in results]

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from harness import Line, cores, duration, median_pair, require, scaled, time_ratio
+from harness import Line, cores, duration, fastest_pair, require, scaled, time_ratio
 from rows.growth import name_of, whole_solve
 
 HEADINGS = ["work", "cells", "one rank", "two ranks", "speed-up"]
@@ -10,7 +10,7 @@ CASES = {("the paper's problem", 3, 2): "error", ("elasticity", 3, 1): "work"}
 
 
 def compared(case, cells):
-    one, two = median_pair(*(partial(whole_solve, *case, cells, ranks) for ranks in (1, 2)))
+    one, two = fastest_pair(*(partial(whole_solve, *case, cells, ranks) for ranks in (1, 2)))
     require(abs(two[CASES[case]] / one[CASES[case]] - 1) < 1e-3, "the answers differ")
     ratio, times = time_ratio(one, two), [duration(each["seconds"]) for each in (one, two)]
     text = " | ".join([f"{cells:,}", *times, f"**{ratio:.2f}**"])

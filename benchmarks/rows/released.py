@@ -6,7 +6,7 @@ from harness import (
     RELEASE,
     Line,
     duration,
-    median_pair,
+    fastest_pair,
     require,
     require_accuracy,
     scaled,
@@ -40,7 +40,7 @@ def compared(dim, degree, cells, bars):
     # A process that compiles kernels would have the compiler's memory in its peak.
     for run in runs:
         run(path=small)
-    ours, old = median_pair(*(partial(run, path=voronoi(dim, cells)) for run in runs))
+    ours, old = fastest_pair(*(partial(run, path=voronoi(dim, cells)) for run in runs))
     for result in (ours, old):
         require_accuracy(result, dim, degree)
     require(ours["H1"] > old["H1"] / 2, f"the H1 error is too good to be true: {ours}")

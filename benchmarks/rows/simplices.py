@@ -3,7 +3,7 @@
 from functools import partial
 
 from dolfinx_settings import LARGE_SCALAR
-from harness import beside_dolfinx, comparison, launch, median_pair, require, scaled_side
+from harness import beside_dolfinx, comparison, fastest_pair, launch, require, scaled_side
 from winners import quickest, winner
 
 HEADINGS = beside_dolfinx("the paper's problem")
@@ -24,7 +24,7 @@ def compared(options, dim):
 
     solvers = [[{"solver": name}] for name in LARGE_SCALAR]
     chosen = winner(options, "dolfinx", f"simplices, {dim}D", lambda: quickest(dolfinx, solvers))
-    ours, peer = median_pair(
+    ours, peer = fastest_pair(
         partial(launch, "ours", "on_grid", n=n, **case), partial(dolfinx, n=n, **chosen)
     )
     require(peer["dofs"] == ours["dofs"], "the numbers of DoFs differ")

@@ -4,7 +4,7 @@ import itertools
 from functools import partial
 
 from dolfinx_settings import SMALL_SCALAR
-from harness import beside_dolfinx, comparison, launch, median_pair, require
+from harness import beside_dolfinx, comparison, fastest_pair, launch, require
 from winners import accurate_winner, quickest
 
 HEADINGS = beside_dolfinx("solution and L2 error")
@@ -47,7 +47,7 @@ def compared(options, solution, dim):
         chosen = accurate_winner(options, code, f"{solution}, {dim}D", find, run, target)
         runs.append(partial(run, **chosen))
         notes.append("{cell}, k = {degree}, n = {n}".format(**chosen))
-    results = median_pair(*runs)
+    results = fastest_pair(*runs)
     require(all(result["error"] <= target for result in results), "an error is too large")
     name = "the paper's polynomial" if solution == "paper" else "a sine"
     yield comparison(f"{dim}D, {name}, {target:.0e}", *results, notes, bar=3.0, goal=1.0)

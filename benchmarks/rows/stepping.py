@@ -3,7 +3,7 @@
 from functools import partial
 
 from dolfinx_settings import STEPPING
-from harness import beside_dolfinx, comparison, launch, median_pair, require
+from harness import beside_dolfinx, comparison, fastest_pair, launch, require
 from winners import quickest, winner
 
 HEADINGS = beside_dolfinx("a step of the heat equation")
@@ -21,7 +21,7 @@ def compared(options, law):
     solvers = [[{"solver": name}] for name in STEPPING]
     chosen = winner(options, "dolfinx", f"{law} step", lambda: quickest(dolfinx, solvers))
     for solver, note in (None, f"its `{CLASSES[law]}`"), (chosen["solver"], "a tuned loop"):
-        ours, peer = median_pair(partial(step, "ours_answers"), partial(dolfinx, solver))
+        ours, peer = fastest_pair(partial(step, "ours_answers"), partial(dolfinx, solver))
         require(abs(ours["norm"] / peer["norm"] - 1) < 1e-6, "the last solutions differ")
         yield comparison(law, ours, peer, ("", note), bar=1.0)
 

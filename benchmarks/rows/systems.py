@@ -4,7 +4,7 @@ import math
 from functools import partial
 
 from dolfinx_settings import SOLID, STOKES
-from harness import beside_dolfinx, comparison, launch, median_pair, require, scaled_side
+from harness import beside_dolfinx, comparison, fastest_pair, launch, require, scaled_side
 from winners import quickest, winner
 
 HEADINGS = beside_dolfinx("system")
@@ -21,7 +21,7 @@ def block(options, law):
 
     solvers, n = [[{"solver": name}] for name in SOLID], scaled_side(options, BLOCK, 3)
     chosen = winner(options, "dolfinx", law, lambda: quickest(dolfinx, solvers))
-    ours, peer = median_pair(
+    ours, peer = fastest_pair(
         partial(launch, "ours_systems", "block_on_grid", law=law, n=n),
         partial(dolfinx, n=n, **chosen),
     )
@@ -52,7 +52,7 @@ def stokes(options):
 
     chosen = winner(options, "ours", "Stokes", lambda: quickest(smaller, pressures))
     boxes = matching(n=n, **chosen)
-    ours, peer = median_pair(partial(vem, n=boxes, **chosen), partial(dolfinx, n=n, **theirs))
+    ours, peer = fastest_pair(partial(vem, n=boxes, **chosen), partial(dolfinx, n=n, **theirs))
     require(peer["error"] < 1.1 * their_error * (40 / n) ** 2, "DOLFINx's error has not fallen")
     require(abs(ours["error"] / peer["error"] - 1) < 0.02 + 2 / n, "the errors differ")
     notes = [

@@ -206,7 +206,7 @@ def _coupled(scalars: Sequence[ScalarSpace], matrices: Iterable[Integral] | None
     The connected parts of a body are read from the pattern, so a cell's DoFs must hang together.
     """
     everything = np.ones((len(scalars),) * 2, bool)
-    if matrices is None or len(scalars) == 1:
+    if matrices is None:
         return everything
     table = np.eye(len(scalars), dtype=bool)
     for test, trial in (group.parts for each in matrices for group in groups_of(each, 2)):

@@ -61,14 +61,21 @@ class Equation:
         self.residual = [*own, *(applied(each, selected) for each in derived)]
         self.newton = _with_terms([newton_matrix(each, selected) for each in own]) + derived
         self._require_every_field()
-        self.picard = _with_terms([picard_matrix(each, selected) for each in own]) + derived
+        self._own, self._derived = own, derived
         self.is_linear = J is None and all(
             selected.slot_of(leaf) is None for leaf in leaves_of(self.newton)
         )
-        self.matrices = {
-            "newton": self.newton if J is None else self._users_jacobian(J),
-            "picard": self.picard,
-        }
+        self.jacobian = self.newton if J is None else self._users_jacobian(J)
+        """The matrix of Newton's method, which is `newton` unless the user has given another."""
+
+    @functools.cached_property
+    def picard(self) -> list[Integral]:
+        return (
+            _with_terms([picard_matrix(each, self.selected) for each in self._own]) + self._derived
+        )
+
+    def matrix(self, method: str) -> list[Integral]:
+        return self.jacobian if method == "newton" else self.picard
 
     @functools.cached_property
     def constants(self) -> set[int]:

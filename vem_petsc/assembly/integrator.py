@@ -98,7 +98,7 @@ class Integrator:
         """The integral's cells, or its places among the sides, which this puts into the plan."""
         part, plan, where = self.mesh.part, self.plan, self.integral.where
         if self.integral.measure == "dx":
-            return np.arange(part.num_cells, dtype=np.int32) if where is None else where
+            return geometry_of(self.mesh).all_cells if where is None else where
         if self.integral.measure == "ds":
             self.plan = plan._replace(sides=geometry_of(self.mesh).boundary)
             facets = part.boundary_facets if where is None else where

@@ -88,7 +88,9 @@ class SparseMatrix:
         first_pair = pattern.slots.offsets[given.num_rows()]
         self._own_targets = offsets[pairs[:, 0]] + pattern.slots.values[first_pair + 1 :: 4]
         self._own_targets += pairs[:, 1] - nodes[:, 1]
-        self._diagonal = offsets[:owned] + pattern.diagonal[:owned]
+        self._diagonal = (offsets[:owned] + pattern.diagonal[:owned]).astype(
+            _index_type(len(values))
+        )
         slots = Ragged(pattern.slots.offsets, pattern.slots.values.astype(np.uint8, copy=False))
         border = Ragged(offsets_of(border_sizes), self._border_columns)
         self._places = _Places(given, slots, Ragged(offsets, values), border)
@@ -160,7 +162,7 @@ class SparseMatrix:
         Without `with_own_rows`, the marked rows of `own` are left to `clear_rows`.
         """
         (offsets, values), parts = self.own.columns, []
-        kind = np.int32 if len(self.entries) <= np.iinfo(np.int32).max else np.int64
+        kind = _index_type(len(self.entries))
         total = len(values) if rows.any() or columns.any() else 0
         cuts = np.searchsorted(offsets, np.arange(0, total, _ENTRIES_AT_ONCE))
         for start, stop in itertools.pairwise([*cuts, len(offsets) - 1]):
@@ -183,6 +185,10 @@ class SparseMatrix:
             np.concatenate([rows, self._border_rows[border]]),
             np.concatenate([values[own], self._border_columns[border]]),
         )
+
+
+def _index_type(count: int) -> type:
+    return np.int32 if count < np.iinfo(np.int32).max else np.int64
 
 
 def _border(

@@ -1,6 +1,6 @@
 """The discrete equations: a residual and a matrix at any state, with fixed DoFs eliminated."""
 
-import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from vem_petsc.assembly.pairs import (
 from vem_petsc.assembly.solids import note_stress, warn_of_increments, warn_of_locking
 from vem_petsc.core.arrays import Array
 from vem_petsc.forms.fields import Component
-from vem_petsc.forms.integrals import is_homogeneous, leaves_of, split_by_unknown
+from vem_petsc.forms.integrals import Integral, is_homogeneous, leaves_of, split_by_unknown
 from vem_petsc.space.constraints.condition import Condition
 from vem_petsc.space.dof_values import functions_in, refresh, scalar_dofs, values_of
 from vem_petsc.space.function import Function
@@ -31,12 +31,17 @@ class System:
     Those are the DoFs of the unknown's fields, and after them the multipliers of zero means.
     """
 
-    def __init__(self, equation: Equation, bcs: list[Condition]) -> None:
+    def __init__(
+        self, equation: Equation, bcs: list[Condition], others: Sequence[Integral] = ()
+    ) -> None:
+        """The matrix has room for the `others` too."""
         self.equation, self.bcs, self.space = equation, bcs, equation.space
         self.comm, unknown = self.space.mesh.comm, equation.selected
         self.multipliers = extra = Multipliers(self.space, unknown, bcs)
-        everything = [*equation.residual, *equation.matrices["newton"]]
-        matrices = itertools.chain(extra.matrix, *equation.matrices.values())
+        everything = [*equation.residual, *equation.jacobian]
+        matrices = None
+        if len(extra.whole.scalars) > 1:
+            matrices = [*equation.jacobian, *equation.picard, *extra.matrix, *others]
         self.constraints = Constraints(self.space, bcs, everything, extra.whole, matrices)
         check_pairs(equation, self.constraints)
         self.assembler, self.dofmap = self.constraints.assembler, self.constraints.dofmap
@@ -168,7 +173,7 @@ class System:
         if self.is_matrix_within(0.0, method, shift, drag):
             return False
         if (key := (method, bool(drag))) not in self._inputs:
-            integrals = self.equation.matrices[method] + (self.equation.picard if drag else [])
+            integrals = self.equation.matrix(method) + (self.equation.picard if drag else [])
             self._inputs[key] = Inputs(integrals, self.equation.selected)
         self._assembled = None
         self._inputs[key].note()
@@ -207,7 +212,7 @@ class System:
 
     def _add_matrix(self, method: str) -> None:
         if method not in self._matrices:
-            integrals = [*self.equation.matrices[method], *self.multipliers.matrix]
+            integrals = [*self.equation.matrix(method), *self.multipliers.matrix]
             self._matrices[method] = self.assembler.integrators(
                 integrals, 2, self.equation.selected
             )

@@ -155,9 +155,9 @@ class _Pencil:
     def __init__(self, a: ufl.Form, m: ufl.Form, space: FunctionSpace, bcs: Conditions) -> None:
         conditions = checked_conditions(bcs, space)
         equation = Equation(a, Function(space))
-        equation.matrices["newton"] = _without_slopes(equation.newton)
-        equation.matrices["mass"] = masses = _without_slopes(compile_form(m).integrals)
-        self.system = system = System(equation, conditions)
+        equation.jacobian = _without_slopes(equation.newton)
+        masses = _without_slopes(compile_form(m).integrals)
+        self.system = system = System(equation, conditions, masses)
         self._comm, self._jacobian = system.comm, Jacobian(system)
         system.read_data()
         self._jacobian.assemble(np.zeros(system.layout.num_owned), "newton", 0.0, may_turn=False)

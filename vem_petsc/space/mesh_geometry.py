@@ -44,6 +44,10 @@ class Geometry:
         return Polyhedra(self.part.cell_vertices, self.part.cell_facets, self.part.facet_signs)
 
     @cached_property
+    def all_cells(self) -> Array:
+        return np.arange(self.part.num_cells, dtype=np.int32)
+
+    @cached_property
     def is_simplicial(self) -> bool:
         """Whether all of this rank's cells are triangles or tetrahedra."""
         return len(self.part.cell_vertices.values) == (self.part.dim + 1) * self.part.num_cells

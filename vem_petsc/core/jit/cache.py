@@ -20,6 +20,7 @@ from typing import Any
 
 import numba
 from numba.core import compiler, serialize
+from numba.core.runtime import rtsys
 
 from vem_petsc.core.jit import internals
 
@@ -99,7 +100,8 @@ class KernelCache:
             with contextlib.suppress(OSError):
                 stored = (folder / name).read_bytes()
                 if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-                    target_context.refresh()
+                    # Numba would load all that its compiler knows, of which a kernel needs none.
+                    rtsys.initialize(target_context)
                     parts = pickle.loads(stored[32:])
                     return compiler.CompileResult._rebuild(target_context, *parts)
         logger.info("Compiling %s (first use only)", self._function.__name__)

@@ -46,6 +46,7 @@ CACHE = _has(
     "numba.core.caching:NullCache.save_overload",
     "numba.core.compiler:CompileResult._rebuild",
     "numba.core.compiler:CompileResult._reduce",
+    "numba.core.runtime:rtsys.initialize",
     "numba.core.serialize:dumps",
 )
 """Keep kernels on disk in a way that is safe beside other ranks: `cache.py`."""

@@ -99,7 +99,7 @@ def _fault(system: System, method: str, state: Array) -> str | None:
     system.set_state(state)
     if finding := not_finite(mesh, equation.residual, equation.unknown):
         return f"A coefficient or source {finding}"
-    if finding := not_finite(mesh, equation.matrices[method], equation.unknown):
+    if finding := not_finite(mesh, equation.matrix(method), equation.unknown):
         return f"The derivative of a coefficient {finding}"
     finding = not_positive(equation, system.sign, zero_too=True)
     return finding and f"The diffusion coefficient {finding}"

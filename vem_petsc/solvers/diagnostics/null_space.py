@@ -44,7 +44,8 @@ class NullSpace:
         lowest, start = self._jacobian.rows.parts(links), self._system.layout.start
         own = start + np.flatnonzero(links & (lowest == np.arange(start, start + len(lowest))))
         firsts = np.concatenate(self._comm.allgather(own))
-        return np.where(links, np.searchsorted(firsts, lowest), len(firsts)), len(firsts) + 1
+        labels = np.where(links, np.searchsorted(firsts, lowest), len(firsts))
+        return labels.astype(np.int32), len(firsts) + 1
 
     def _by_part(self, values: Array) -> Array:
         labels, count = self._parts

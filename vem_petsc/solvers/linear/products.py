@@ -8,6 +8,7 @@ from vem_petsc.assembly.matrix import Block, SparseMatrix
 from vem_petsc.core.arrays import Array, Ragged
 from vem_petsc.core.jit import Pointer, at, inlined, kernel, summing
 from vem_petsc.core.parallel.layout import Layout
+from vem_petsc.solvers.linear.sparse_rows import Csr, add_product, add_transposed_product
 
 
 def twin_of(original: SparseMatrix) -> SparseMatrix:
@@ -44,8 +45,13 @@ class Rows:
         """With `absolute`, the entries count by their magnitudes."""
         result = np.zeros(self.layout.num_local)
         given = np.ascontiguousarray(vector if transposed else self.with_ghosts(vector))
-        for block in self.blocks:
-            _multiply(block, given, transposed, absolute, result)
+        for (offsets, columns), entries in self.blocks:
+            if absolute:
+                _add_absolute_product(Csr(offsets, columns, entries), given, transposed, result)
+            elif transposed:
+                add_transposed_product(Csr(offsets, columns, entries), 1, given, result)
+            else:
+                add_product(Csr(offsets, columns, entries), 1, 1.0, given, result[:0], result)
         if transposed:
             self.layout.add_to_owners(result)
         return result[: self._owned]
@@ -109,21 +115,17 @@ def _connect(block: Block, links: Array, roots: Array) -> None:
 
 
 @kernel
-def _multiply(block: Block, vector: Array, transposed: bool, absolute: bool, result: Array) -> None:
-    offsets, given, sums = block.columns.offsets, at(vector, 0), at(result, 0)
+def _add_absolute_product(matrix: Csr, vector: Array, transposed: bool, result: Array) -> None:
+    offsets, given, sums = matrix.offsets, at(vector, 0), at(result, 0)
     for i in range(len(offsets) - 1):
-        columns, entries = at(block.columns.values, offsets[i]), at(block.entries, offsets[i])
-        count, total = offsets[i + 1] - offsets[i], 0.0
-        if not transposed:
-            for p in range(count):
-                entry = abs(entries[p]) if absolute else entries[p]
-                total += entry * given[columns[p]]
-            sums[i] += total
-        elif given[i] != 0:
-            factor = given[i]
-            for p in range(count):
-                entry = abs(entries[p]) if absolute else entries[p]
-                sums[columns[p]] += entry * factor
+        columns, entries = at(matrix.columns, offsets[i]), at(matrix.entries, offsets[i])
+        total = 0.0
+        for p in range(offsets[i + 1] - offsets[i]):
+            if transposed:
+                sums[columns[p]] += abs(entries[p]) * given[i]
+            else:
+                total += abs(entries[p]) * given[columns[p]]
+        sums[i] += total
 
 
 @kernel

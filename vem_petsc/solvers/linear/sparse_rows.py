@@ -252,7 +252,7 @@ def add_transposed_product(matrix: Csr, size: int, x: Array, out: Array) -> None
         start, length = offsets[row], offsets[row + 1] - offsets[row]
         columns, own, first = at(matrix.columns, start), at(matrix.entries, start), given[row]
         if step == 1:
-            for p in range(length):
+            for p in range(length if first != 0 else 0):
                 result[columns[p]] += own[p] * first
         else:
             second, third = given[row + 1], given[row + 2]

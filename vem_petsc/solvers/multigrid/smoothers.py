@@ -54,7 +54,7 @@ class NodeSmoother:
         # Lanczos' method, in which y is D x.
         y = np.random.default_rng(0).random(operator.num_rows) - 0.5
         y *= np.sqrt(np.abs(self._matrix.entries[self._diagonal_places()]))
-        before = zero
+        before = zero.copy()
         diagonal: list[float] = []
         beside: list[float] = []
         for _ in range(_POWER_STEPS):
@@ -62,10 +62,11 @@ class NodeSmoother:
             length = np.sqrt(abs(dot(x, y)))
             if not length > 1e-8 * bool(beside):
                 break
-            product, y = times(zero, x), y / length
+            product = times(zero, x)
             beside.append(length)
             diagonal.append(dot(x, product) / length**2)
-            y, before = product / length - diagonal[-1] * y - length * before, y
+            _recur(product, y, (length, diagonal[-1]), before)
+            y, before = before, y
         if not beside or not np.isfinite(diagonal).all():
             return 1.0
         return float(np.abs(np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:], -1))).max())
@@ -83,6 +84,15 @@ class NodeSmoother:
     def sweep(self, b: Array, x: Array, backward: bool) -> None:
         b = self._operator.less_coupling(b, x)
         _sweep(self._matrix, self.nodes, self._weights, b, backward, self._work, x)
+
+
+@kernel
+def _recur(product: Array, y: Array, factors: tuple[float, float], before: Array) -> None:
+    """Divide `y` by its length, and put the next one in the place of that `before` it."""
+    length, diagonal = factors
+    for i in range(len(y)):
+        y[i] *= 1 / length
+        before[i] = product[i] * (1 / length) - diagonal * y[i] - length * before[i]
 
 
 @kernel
