@@ -107,6 +107,7 @@ def _vector(form: CompiledForm, constraints: Constraints, diagonal: float) -> Ar
 def _matrix(form: CompiledForm, constraints: Constraints) -> SparseMatrix:
     assembler = constraints.assembler
     matrix = assembler.new_matrix()
+    matrix.clear()
     assembler.add_to_matrix(assembler.integrators(form.integrals, 2), matrix)
     _require_finite(form, form.mesh.comm.sum(matrix.entries.sum()))
     return matrix

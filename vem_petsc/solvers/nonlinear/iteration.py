@@ -108,7 +108,7 @@ class Iteration:
     def linearize(self, state: Array, by_field: bool = True) -> float:
         """Assemble and scale the matrix, and give the relative tolerance for solving with it."""
         if self._differs(state, self._assembled_at):
-            self._assembled_at = state.copy()
+            self._assembled_at = state.copy() if self._differs(state, self.state) else self.state
             is_telling = self._is_ours and self.steps > self._is_lifting and not self._keeps_matrix
             self._keeps_matrix = is_telling and self.accuracy.is_one_step_away(state)
             if not self._keeps_matrix:

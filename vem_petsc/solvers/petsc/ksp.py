@@ -242,6 +242,8 @@ class LinearSolver:
         ):
             return None
         pc = self._ksp.getPC()
+        if inverse := self._preconditioner.own_inverse:
+            return inverse(vector)
         if self._active is None and not self._is_reduced:
             return self._applied(pc, vector)
         free, result = slice(None) if self._active is None else ~self._active, np.zeros_like(vector)

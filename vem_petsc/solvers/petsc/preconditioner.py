@@ -84,6 +84,10 @@ class Preconditioner:
         return self._context is not None and self._pc.getType() == "python"
 
     @property
+    def own_inverse(self) -> Inverse | None:
+        return self._context.inverse if self._context and self.is_ours else None
+
+    @property
     def is_split(self) -> bool:
         return bool(self._splits) and self._pc.getType() == "fieldsplit"
 
@@ -163,22 +167,22 @@ class _Context:
 
     def __init__(self, multigrid: Multigrid) -> None:
         self._multigrid = multigrid
-        self._inverse: Inverse | None = None
+        self.inverse: Inverse | None = None
 
     def build(self) -> None:
-        self._inverse = None
-        self._inverse = self._multigrid.inverse()
+        self.inverse = None
+        self.inverse = self._multigrid.inverse()
 
     def apply(self, pc: PETSc.PC, given: PETSc.Vec, result: PETSc.Vec) -> None:
-        assert self._inverse is not None
-        result.array[:] = self._inverse(given.array_r.copy())
+        assert self.inverse is not None
+        result.array[:] = self.inverse(given.array_r.copy())
 
     def view(self, pc: PETSc.PC, viewer: PETSc.Viewer) -> None:
         if viewer.getType() == "ascii":
             viewer.printfASCII("  vem_petsc's multigrid; pc_type chooses one of PETSc's instead\n")
 
     def destroy(self, pc: PETSc.PC) -> None:
-        self._inverse = None
+        self.inverse = None
 
 
 class _Cycle:
