@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from matplotlib.path import Path
 from measuring import cell_measures, cell_points, cells_are_simple, measures
@@ -57,6 +57,7 @@ def test_holes_smaller_than_a_cell_are_kept(seed, holes, n, far):
 
 
 @given(seed=st.integers(0, 999), share=st.floats(0.2, 1), noise=st.sampled_from([0, 1e-13, 1e-8]))
+@example(seed=591, share=0.21875, noise=0)
 def test_bisectors_may_run_along_the_boundary_and_through_corners(seed, share, noise):
     random = np.random.default_rng(seed)
     x, y = np.indices((9, 9)).reshape(2, -1)

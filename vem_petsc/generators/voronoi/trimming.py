@@ -128,7 +128,10 @@ def _chords(pieces: Pieces, seeds: Array, polygon: Polygon, turn: float) -> Arra
     ends, rows = cells.points[loops.edges_of(sides)], sides.row_of_values()
     along = ends[:, 1] - ends[:, 0]
     # The cell is convex: the cut ends at the first of its sides in each direction.
-    rates = cross(directions[rows], along) / cross(ends[:, 0] - middles[rows], along)
+    # Where four seeds lie on a circle, a side has no length and no direction.
+    arms, rates = ends[:, 0] - middles[rows], np.zeros(len(rows))
+    is_side = lengths(along) > _SNAPPING_DISTANCES[0] * lengths(arms)
+    np.divide(cross(directions[rows], along), cross(arms, along), rates, where=is_side)
     extremes = [f.reduceat(rates, sides.offsets[:-1]) for f in (np.minimum, np.maximum)]
     return np.stack([middles + directions / rate[:, None] for rate in extremes], axis=1)
 
