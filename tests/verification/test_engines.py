@@ -9,6 +9,7 @@ from model_problems import nonlinear_problem, solve_nonlinear
 from support import run_python
 
 import vem_petsc as vem
+from vem_petsc.assembly.matrix import SparseMatrix
 
 SCRIPT = """
 import sys
@@ -88,14 +89,24 @@ def test_a_failed_solve_gives_its_reason_and_residuals(small, backend, monkeypat
     ("make", "krylov"),
     [
         (linear_problem, "cg"),
-        (lambda V: linear_problem(V, wind=3.0), "gmres"),
+        (lambda V: linear_problem(V, wind=0.5), "cg"),
+        (lambda V: linear_problem(V, wind=30.0), "gmres"),
         (lambda V: nonlinear_problem(V, method="picard"), "cg"),
-        (nonlinear_problem, "gmres"),
+        (nonlinear_problem, "cg"),
     ],
-    ids=["symmetric", "advection", "picard", "newton"],
+    ids=["symmetric", "breeze", "advection", "picard", "newton"],
 )
-def test_cg_is_for_symmetric_matrices_and_gmres_for_the_rest(large, make, krylov):
+def test_cg_is_for_nearly_symmetric_matrices_and_gmres_for_the_rest(large, make, krylov):
     assert solvers_of(make(large)) == ("newtonls", krylov, "python")
+
+
+def test_gmres_takes_over_where_the_sample_of_entries_has_missed_an_asymmetry(large, monkeypatch):
+    expected = linear_problem(large, wind=150.0, petsc_options={"pc_type": "lu"})
+    expected.solve()
+    monkeypatch.setattr(SparseMatrix, "asymmetry", lambda _: 0.0)
+    problem = linear_problem(large, wind=150.0)
+    assert solvers_of(problem) == ("newtonls", "gmres", "python")
+    assert problem.u.x.array == pytest.approx(expected.u.x.array, abs=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -103,7 +103,7 @@ class Assembler:
         for field in self.dofmap.fields:
             first, *others = field.components
             is_whole = all(np.array_equal(places[c], places[first] + (c - first)) for c in others)
-            is_whole &= self._coupled[np.ix_(field.components, field.components)].all()
+            is_whole &= bool(self._coupled[np.ix_(field.components, field.components)].all())
             leaders += [first if is_whole else c for c in field.components]
         return leaders
 

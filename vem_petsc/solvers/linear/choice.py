@@ -94,9 +94,9 @@ class Plan:
 
     def _note_symmetry(self) -> None:
         """CG needs a fifth of the vectors that GMRES does, and one cycle less."""
-        system, is_moot = self._jacobian.system, self.kind == "direct" and self.is_default
+        system = self._jacobian.system
         self._is_symmetric = self._suits_cg = (
-            self._jacobian.fields.count == 1 and not is_moot and system.matrix.is_symmetric()
+            self._jacobian.fields.count == 1 and system.matrix.is_symmetric()
         )
         if (
             not self._is_symmetric

@@ -103,7 +103,7 @@ def _transpose(matrix: Csr, sizes: tuple[int, int], out: Csr) -> None:
 def _product(factors: _Factors, sizes: tuple[int, int], rows: range, width: int) -> csr_matrix:
     # Memory that is never touched costs nothing, so that all of this is generous.
     fine = len(factors.spread.offsets) - 1
-    sums = [
+    picked, left, total = [
         _Sum(np.full(n, -1, np.int32), np.empty(n + 1, np.int32), new_lanes(n + 1))
         for n in (max(fine, width), fine, width)
     ]
@@ -115,7 +115,7 @@ def _product(factors: _Factors, sizes: tuple[int, int], rows: range, width: int)
     )
     while done < len(rows):
         rest = out._replace(offsets=offsets[done:])
-        done += _multiply(factors, sizes, rows.start + done, *sums, chosen, rest)
+        done += _multiply(factors, sizes, rows.start + done, picked, left, total, chosen, rest)
         if done < len(rows):
             out = Csr(offsets, *(np.concatenate([each, each]) for each in out[1:]))
     return trimmed(out, width)
