@@ -20,8 +20,8 @@ CACHE = Path(
 LLOYD_STEPS = 20
 RELEASE = "d30d899"
 
-# A pair of runs is made this many times, unless the first takes longer than so many seconds.
-PAIRS, LONG = 3, 30.0
+# A pair of runs is made up to this many times, but not again after so many seconds.
+PAIRS, LONG = 3, 40.0
 MOST_SECONDS = 400
 
 ENVIRONMENTS = {
@@ -188,8 +188,8 @@ def fastest_pair(first, second):
     """
     start = time.perf_counter()
     pairs = [(first(), second())]
-    if time.perf_counter() - start < LONG:
-        pairs += [(first(), second()) for _ in range(PAIRS - 1)]
+    while len(pairs) < PAIRS and time.perf_counter() - start < LONG:
+        pairs.append((first(), second()))
     return [min(side, key=lambda result: result["seconds"]) for side in zip(*pairs, strict=True)]
 
 

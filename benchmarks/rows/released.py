@@ -28,6 +28,7 @@ MEASURES = {
     "the solve": ("seconds", duration),
     "two error norms": ("norm seconds", duration),
     "peak memory": ("peak bytes", lambda size: f"{size / 1e6:,.0f} MB"),
+    "the first solve of a process": ("first run", duration),
     "L2 error": ("L2", "{:.3e}".format),
     "H1 error": ("H1", "{:.3e}".format),
 }
@@ -45,10 +46,12 @@ def compared(dim, degree, cells, bars):
         require_accuracy(result, dim, degree)
     require(ours["H1"] > old["H1"] / 2, f"the H1 error is too good to be true: {ours}")
     case = f"{dim}D, k = {degree}, {cells:,} cells"
-    for (name, (key, shown)), bar in zip(MEASURES.items(), [*bars, None, None], strict=True):
+    for (name, (key, shown)), bar in zip(
+        MEASURES.items(), [*bars, None, SAME_ERROR, SAME_ERROR], strict=True
+    ):
         ratio = ours[key] / old[key]
         text = f"{name} | {shown(ours[key])} | {shown(old[key])} | **{ratio:.2f}**"
-        yield Line(case, ratio, text, bar or SAME_ERROR, bar and bar / 2)
+        yield Line(case, ratio, text, bar, bar / 2 if bar in bars else None)
         case = ""
 
 

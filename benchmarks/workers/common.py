@@ -10,7 +10,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-# A run shorter than this many seconds is repeated, and the fastest counts.
+# A run is repeated, once or until it has had this many seconds, and the fastest counts.
 SHORT = 0.5
 MOST_REPEATS = 7
 
@@ -45,11 +45,18 @@ def forget_peak():
 
 
 def fastest(run):
-    """The result of `run()` with the fewest `seconds`."""
+    """The result of `run()` with the fewest `seconds`, but with the memory of the first.
+
+    A virtual machine may take milliseconds for each megabyte that it has to ask its host for, which
+    only the first run pays. Its time is given too.
+    """
     results = [run()]
-    while len(results) < MOST_REPEATS and sum(each["seconds"] for each in results) < SHORT:
+    while len(results) < (MOST_REPEATS if sum(each["seconds"] for each in results) < SHORT else 2):
+        gc.collect()
         results.append(run())
-    return min(results, key=lambda each: each["seconds"])
+    first = {name: value for name, value in results[0].items() if "bytes" in name}
+    best = min(results, key=lambda each: each["seconds"])
+    return best | first | {"first run": results[0]["seconds"]}
 
 
 def coarsest(run, degree, target, most_seconds):

@@ -50,6 +50,7 @@ def timed(make_mesh, work):
     with timing(result, "seconds"):
         made = work(mesh)
         comm.barrier()
+    result = comm.bcast(result)  # All ranks then repeat a run equally often.
     return result | {"peak bytes": comm.allgather(peak_bytes())}, made
 
 
@@ -90,7 +91,7 @@ def weighed(run, path, small_path):
     run(lambda: load(small_path))
     forget_peak()
     imports = world().allgather(peak_bytes())
-    result = run(lambda: load(path))
+    result = fastest(lambda: run(lambda: load(path)))
     above = max(peak - base for peak, base in zip(result["peak bytes"], imports, strict=True))
     result |= {"bytes above imports": above, "peak bytes": max(result["peak bytes"])}
     return result if world().rank == 0 else None

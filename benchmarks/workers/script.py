@@ -7,7 +7,7 @@ import tempfile
 import numpy as np
 import problem
 import ufl
-from common import peak_bytes, serve, timing
+from common import fastest, peak_bytes, serve, timing
 from meshes import load
 
 import vem_petsc as vem
@@ -32,7 +32,7 @@ def first_result(dim):
 
 def solve_and_norms(path, small_path, degree):
     solved(load(small_path), degree)
-    return solved(load(path), degree)
+    return fastest(lambda: solved(load(path), degree))
 
 
 def drawn(path):

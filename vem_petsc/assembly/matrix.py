@@ -15,7 +15,7 @@ from vem_petsc.core.parallel.layout import Layout
 from vem_petsc.core.parallel.router import Router
 
 # Entries that differ from their transposes by this much of the diagonal differ only by rounding.
-_SYMMETRY_TOLERANCE = 1e-9
+SYMMETRY_TOLERANCE = 1e-9
 
 _SAMPLE = 3001
 
@@ -141,7 +141,7 @@ class SparseMatrix:
 
     def is_symmetric(self) -> bool:
         """Collective. Any term shows in the ranks' own blocks, so the rest is not read."""
-        scales = np.sqrt(_SYMMETRY_TOLERANCE * np.abs(self.diagonal()))
+        scales = np.sqrt(SYMMETRY_TOLERANCE * np.abs(self.diagonal()))
         return not self.layout.comm.any(not _is_symmetric(self.own, self._diagonal + 1, scales))
 
     def asymmetry(self) -> float:

@@ -54,7 +54,9 @@ def row_means(rows: Ragged, table: Array) -> Array:
 def group_by(keys: Array, values: Array, count: int) -> Ragged:
     """Row i holds the values whose key is i, in their order."""
     sizes = np.bincount(keys, minlength=count)
-    return Ragged(offsets_of(sizes), values[np.argsort(keys, kind="stable")])
+    # Sorting numbers is several times quicker than a stable `argsort`.
+    order = np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys))) & 0xFFFFFFFF
+    return Ragged(offsets_of(sizes), values[order])
 
 
 def renumber(values: Array, count: int) -> Array:
@@ -178,9 +180,16 @@ def find(known: Array, wanted: Array) -> Array:
     """The position in `known` of each wanted value, or -1."""
     if len(known) == 0:
         return np.full(wanted.shape, -1, np.int64)
-    order = np.argsort(known)
-    found = order[np.minimum(np.searchsorted(known[order], wanted), len(known) - 1)]
-    return np.where(known[found] == wanted, found, -1)
+    # Asked in rising order, the search stays in the cache.
+    order, asking, found = (
+        np.argsort(known),
+        np.argsort(wanted, None),
+        np.empty(wanted.size, np.int64),
+    )
+    known, asked = known[order], wanted.ravel()[asking]
+    at = np.minimum(np.searchsorted(known, asked), len(known) - 1)
+    found[asking] = np.where(known[at] == asked, order[at], -1)
+    return found.reshape(wanted.shape)
 
 
 def sums(labels: Array, values: Array, count: int) -> Array:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from vem_petsc.assembly.matrix import SYMMETRY_TOLERANCE
 from vem_petsc.core.arrays import Array
 from vem_petsc.solvers.linear.jacobian import Jacobian
 
@@ -93,19 +94,19 @@ class Plan:
         return True
 
     def _note_symmetry(self) -> None:
-        """CG needs a fifth of the vectors that GMRES does, and one cycle less."""
-        system = self._jacobian.system
-        self._is_symmetric = self._suits_cg = (
-            self._jacobian.fields.count == 1 and system.matrix.is_symmetric()
-        )
-        if (
-            not self._is_symmetric
-            and self._trusts_cg
-            and self.kind == "multigrid"
-            and self.is_default
-        ):
-            across = self._size ** (1 / self._dim)
-            self._suits_cg = system.matrix.asymmetry() * across < _MOST_PECLET
+        """Where GMRES may take over, a sample of the entries is enough to go by.
+
+        CG needs a fifth of the vectors that GMRES does, and one cycle less.
+        """
+        matrix = self._jacobian.system.matrix
+        if self._jacobian.fields.count > 1:
+            return
+        if self.kind == "multigrid" and self.is_default and self._trusts_cg:
+            asymmetry = matrix.asymmetry()
+            self._is_symmetric = asymmetry <= SYMMETRY_TOLERANCE
+            self._suits_cg = asymmetry * self._size ** (1 / self._dim) < _MOST_PECLET
+        else:
+            self._is_symmetric = self._suits_cg = matrix.is_symmetric()
 
     def budget(self, rtol: float) -> int:
         """The Krylov iterations after which factorising would have been quicker."""
@@ -127,8 +128,8 @@ class Plan:
         """After a linear solve has failed, turn to a sturdier one. False if there is none left."""
         was_stale = self._built != self._jacobian.version
         self._built, self._built_for = self._jacobian.version, None
-        if self.uses_cg and not self._is_symmetric:
-            self._trusts_cg = False
+        if self.uses_cg and not self._jacobian.system.matrix.is_symmetric():
+            self._is_symmetric = self._trusts_cg = False
             return True
         if was_stale:
             return True
