@@ -80,42 +80,27 @@ class SparseMatrix:
         nodes = nodes_of(widths)[pairs] if len(pairs) else pairs
         cliques = Ragged.join([cliques, Ragged.from_table(nodes)]) if len(pairs) else cliques
         pattern = build_pattern(cliques, widths, couplings)
-        (offsets, values), border_offsets = (
-            pattern.columns,
-            np.zeros(layout.num_local + 1, np.int64),
-        )
+        offsets, values = pattern.columns
+        border = Ragged(_offsets_for(self._border_rows, layout.num_local), self._border_columns)
         if len(self._border_rows):
-            border_offsets = offsets_of(np.bincount(self._border_rows, minlength=layout.num_local))
-            offsets, values = offsets - border_offsets, values[: offsets[owned]]
+            offsets, values = offsets - border.offsets, values[: offsets[owned]]
             values = values[values < owned]
-        self._diagonal = (offsets[:owned] + pattern.diagonal[:owned]).astype(
-            _index_type(len(values))
-        )
-        border = Ragged(border_offsets, self._border_columns)
+        self._diagonal = offsets[:owned].astype(_index_type(len(values))) + pattern.diagonal[:owned]
+        first_pair = pattern.slots.offsets[given.num_rows()]
+        self._own_targets = offsets[pairs[:, 0]] + pattern.slots.values[first_pair + 1 :: 4]
+        self._own_targets += pairs[:, 1] - nodes[:, 1]
         slots = Ragged(pattern.slots.offsets, pattern.slots.values.astype(np.uint8, copy=False))
         self._places = _Places(given, slots, Ragged(offsets, values), border)
         del pattern
         self.entries = np.empty(len(values) + len(self._border_rows))
         """They are not set, and take no memory, until `clear`."""
         self.own = Block(Ragged(offsets[: owned + 1], values), self.entries[: len(values)])
-        self._own_targets = self._places_of(*pairs.T)
 
         keys = (rows.astype(np.int64) * layout.num_global + columns)[~self._is_own]
-        keys, self._coupling_targets = np.unique(keys, return_inverse=True)
+        # The keys come in rising runs, which the stable sort behind `return_index` exploits.
+        keys, _, self._coupling_targets = np.unique(keys, return_index=True, return_inverse=True)
         rows, columns = np.divmod(keys, max(layout.num_global, 1))
-        offsets = np.zeros(owned + 1, np.int64)
-        if len(keys):
-            offsets = offsets_of(np.bincount(rows, minlength=owned))
-        self.coupling = Block(Ragged(offsets, columns), np.zeros(len(keys)))
-
-    def _places_of(self, rows: Array, columns: Array) -> Array:
-        """Those of some entries of `own`, by bisection."""
-        offsets, values = self.own.columns
-        low, high = offsets[rows], offsets[rows + 1] - 1
-        while (low < high).any():
-            is_before = values[middle := (low + high) // 2] < columns
-            low, high = np.where(is_before, middle + 1, low), np.where(is_before, high, middle)
-        return low
+        self.coupling = Block(Ragged(_offsets_for(rows, owned), columns), np.zeros(len(keys)))
 
     def add(self, which: Array, rows: Window, columns: Window, pieces: Pieces) -> None:
         """Add local matrices into each of the cliques `which`."""
@@ -152,10 +137,13 @@ class SparseMatrix:
         (offsets, values), entries = self.own
         places = np.arange(0, len(entries), 1 + len(entries) // _SAMPLE)
         rows, columns = np.searchsorted(offsets, places, "right") - 1, values[places]
-        transposed = entries[self._places_of(columns, rows)]
+        low, high = offsets[columns], offsets[columns + 1] - 1
+        while (low < high).any():
+            is_before = values[middle := (low + high) // 2] < rows
+            low, high = np.where(is_before, middle + 1, low), np.where(is_before, high, middle)
         sizes = [np.sqrt(np.abs(entries[self._diagonal[each]])) for each in (rows, columns)]
         with np.errstate(all="ignore"):
-            shares = np.abs(entries[places] - transposed) / sizes[0] / sizes[1]
+            shares = np.abs(entries[places] - entries[low]) / sizes[0] / sizes[1]
         return float(self.layout.comm.max(shares.max(initial=0.0)))
 
     def clear_rows(self, rows: Array) -> None:
@@ -194,6 +182,13 @@ class SparseMatrix:
             np.concatenate([rows, self._border_rows[border]]),
             np.concatenate([values[own], self._border_columns[border]]),
         )
+
+
+def _offsets_for(rows: Array, count: int) -> Array:
+    """For entries in these rows. With none, it is zeros that take no memory."""
+    if len(rows) == 0:
+        return np.zeros(count + 1, np.int64)
+    return offsets_of(np.bincount(rows, minlength=count))
 
 
 def _index_type(count: int) -> type:

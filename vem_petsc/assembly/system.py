@@ -18,6 +18,7 @@ from vem_petsc.assembly.pairs import (
 )
 from vem_petsc.assembly.solids import note_stress, warn_of_increments, warn_of_locking
 from vem_petsc.core.arrays import Array
+from vem_petsc.core.memory import release_scratch
 from vem_petsc.forms.fields import Component
 from vem_petsc.forms.integrals import Integral, is_homogeneous, leaves_of, split_by_unknown
 from vem_petsc.space.constraints.condition import Condition
@@ -172,6 +173,8 @@ class System:
         self.set_state(state)
         if self.is_matrix_within(0.0, method, shift, drag):
             return False
+        if not self._inputs:
+            release_scratch(self.matrix.entries.nbytes)
         if (key := (method, bool(drag))) not in self._inputs:
             integrals = self.equation.matrix(method) + (self.equation.picard if drag else [])
             self._inputs[key] = Inputs(integrals, self.equation.selected)

@@ -25,7 +25,8 @@ class Rows:
 
     def __init__(self, matrix: SparseMatrix) -> None:
         offsets, columns = matrix.coupling.columns
-        ghosts, places = np.unique(columns, return_inverse=True)
+        ghosts = np.unique(columns)
+        places = np.searchsorted(ghosts, columns)
         self._owned = owned = matrix.layout.num_owned
         self.layout = Layout(matrix.layout.comm, owned, ghosts)
         """Its ghosts are the columns that belong to other ranks."""

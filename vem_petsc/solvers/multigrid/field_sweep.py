@@ -9,6 +9,7 @@ import numpy as np
 
 from vem_petsc.assembly.matrix import SparseMatrix
 from vem_petsc.core.arrays import Array
+from vem_petsc.core.memory import release_scratch
 from vem_petsc.core.parallel.layout import Layout
 from vem_petsc.solvers.linear.choice import Plan
 from vem_petsc.solvers.linear.coarse_level import coarse_space
@@ -57,6 +58,11 @@ class Multigrid:
 
     def inverse(self) -> Inverse:
         """For the present matrix. With one field, its finest level follows that as it changes."""
+        inverse = self._built()
+        release_scratch(self._jacobian.system.matrix.entries.nbytes)
+        return inverse
+
+    def _built(self) -> Inverse:
         jacobian, fields = self._jacobian, self._fields
         whole = _operator(jacobian.system.matrix, jacobian.rows)
         if fields.count > 1:

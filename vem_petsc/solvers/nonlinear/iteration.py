@@ -63,8 +63,9 @@ class Iteration:
         self.state = self.with_boundary_data(guess)
         """The latest iterate."""
         self._evaluated_at = self._assembled_at = self.state
-        self._first_state, self._first_residual = self.state, self._residual
-        self._by_product = jacobian.is_proven
+        self._first_sizes, self._first_norms = map(self._fields.norms, (self.state, self._residual))
+        self._origin = (self.state, self._residual) if jacobian.is_proven else None
+        """A state and its residual, from which a product with the matrix gives any other."""
 
     @property
     def steps(self) -> int:
@@ -78,7 +79,7 @@ class Iteration:
     def reach(self) -> float:
         """The leading field's norm at the start plus that of its first step; zero before that."""
         step = self._progress.first_step
-        return step and step + self._fields.norms(self._first_state)[self._fields.order[0]]
+        return step and step + self._first_sizes[self._fields.order[0]]
 
     def with_boundary_data(self, state: Array) -> Array:
         pinned, fixed = state.copy(), self._system.own_fixed
@@ -121,7 +122,7 @@ class Iteration:
 
     def residual_unit(self) -> float:
         """1, unless the first residual is so small or large that its square is out of range."""
-        return unit_for(self._fields.norms(self._first_residual).max())
+        return unit_for(self._first_norms.max())
 
     def right_hand_side(self, state: Array) -> tuple[Array, float]:
         """For the scaled matrix, in units that keep it in range; and that unit."""
@@ -212,7 +213,7 @@ class Iteration:
         if accuracy.history and not self._was_damped:
             accuracy.step = self._fields.norms(state - self.state)
         self.state, self._was_damped = self._evaluated_at, False
-        norm = self._record(residual)
+        norm = self._record(self._fields.norms(residual))
         if not math.isfinite(norm):
             raise Breakdown("the residual is not finite")
         if norm <= stage.atol or (self.steps and stage.one_step):
@@ -233,15 +234,14 @@ class Iteration:
     def verify(self, state: Array, method: str, steps: int) -> None:
         """Accept the answer of a method that has a test of its own, if the residual agrees."""
         if not self.accuracy.history:
-            self._record(self._first_residual)
-        self._record(self._unbalanced(state), steps - self.steps)
+            self._record(self._first_norms)
+        self._record(self._fields.norms(self._unbalanced(state)), steps - self.steps)
         self.state = state
         if not self.accuracy.norm(-1) <= self.accuracy.target(state):
             raise Breakdown(f"{method} stopped before the residual had fallen to the tolerance")
 
-    def _record(self, residual: Array, steps: int = 1) -> float:
-        norms, history = self._fields.norms(residual), self.accuracy.history
-        norm = math.hypot(*norms)
+    def _record(self, norms: Array, steps: int = 1) -> float:
+        norm, history = math.hypot(*norms), self.accuracy.history
         self._recorder.note(self.stage.method, norm, steps if history else 0)
         history.append(norms)
         return norm
@@ -260,9 +260,9 @@ class Iteration:
         return self._system.comm.any(a is not b and (a != b).any())
 
     def _evaluate_anew(self, state: Array) -> Array:
-        if not self._by_product:
+        if self._origin is None:
             return self._evaluate(state)
-        return self._first_residual + self.jacobian.times(state - self._first_state)
+        return self._origin[1] + self.jacobian.times(state - self._origin[0])
 
     def _drag(self) -> float:
         """It falls with the residual, and varies without a period: a kink can make steps cycle."""
