@@ -174,21 +174,26 @@ class Integrator:
 
     def samplers(self, degree: int) -> Iterator[PolytopeSampler]:
         """Those of its polytopes, with a rule of this degree."""
+        plan, blocks = self.plan.kept(("samplers", degree), self._for_sampling, degree)
+        return (PolytopeBlock(self.mesh, plan, block) for block in blocks)
+
+    def _for_sampling(self, degree: int) -> tuple[Plan, list[Array]]:
         sides, integral = self.plan.sides, replace(self.integral, degree=degree)
-        plan = self.plan._replace(integral=integral, moments={}, memory={})
         shapes = geometry_of(self.mesh).cells if sides is None else sides.shapes
-        for block in blocks_of(shapes.simplices, self.which, degree, 1):
-            yield PolytopeBlock(self.mesh, plan, block)
+        blocks = blocks_of(shapes.simplices, self.which, degree, 1)
+        return self.plan._replace(integral=integral, moments={}, memory={}), blocks
 
     def values(self, nodes: Sequence[Node], degree: int) -> Iterator[list[Any]]:
         """For each block, those of some parts of its terms, in no set order or shape."""
-        samplers: Iterator[Sampler] = self.samplers(degree)
+        samplers: Iterator[Sampler]
         if self._new_block is SimplexBlock:
             # It needs no projectors.
             plan = self.plan
             if degree != self.integral.degree:
                 plan = plan._replace(integral=replace(self.integral, degree=degree))
             samplers = (SimplexBlock(self.mesh, plan, block) for block in self._blocks)
+        else:
+            samplers = self.samplers(degree)
         return ([sampler.value(node) for node in nodes] for sampler in samplers)
 
     def each_block(self, work: Callable[[Block], R]) -> Iterator[tuple[Array, R]]:

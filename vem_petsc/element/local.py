@@ -156,7 +156,7 @@ def expand_matrices(
     rows = max(each.elements.num_rows + each.elements.num_values for each in (test, trial))
     total, longest = np.dot(heights, widths), max(rows, heights.max(), widths.max())
     matrices = np.empty(total + slack(longest))
-    scratch = np.zeros((6, rows * longest + slack(longest)))
+    scratch = np.empty((6, rows * longest + slack(longest)))
     _expand_matrices(test, trial, moments, weights, factors, scratch, matrices)
     return matrices[:total]
 

@@ -6,6 +6,9 @@ from vem_petsc.core.jit.lanes import WIDTH, Lanes, load, load_first, repeat, sto
 # This many rows of a product, `WIDTH` long, stay in registers.
 _ROWS = 8
 
+# So many rows of a factor, and their like of the other, stay in the first cache.
+_INNER = 96
+
 AHEAD = 512
 """A kernel asks for the entries that it will come to after so many more."""
 
@@ -93,17 +96,25 @@ def multiply(
             s6, s7 = s6 + column[6 * down] * row, s7 + column[7 * down] * row
         _put(at(out, i * n + paired), n, 2 * n, (s0, s1, s2, s3, s4, s5, s6, s7))
     # Half as many rows, twice as long, take a third fewer loads.
+    part = _INNER if n > 4 * WIDTH else max(count, 1)
     for j in range(paired - 2 * WIDTH, -1, -2 * WIDTH):
-        for i in range(j if lower else 0, rows, _ROWS // 2):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = repeat(0.0)
-            for p in range(count):
-                column = at(a, i * down + p * along)
-                row, more = load(b, p * n + j), load(b, p * n + j + WIDTH)
-                s0, s1 = s0 + column[0] * row, s1 + column[0] * more
-                s2, s3 = s2 + column[down] * row, s3 + column[down] * more
-                s4, s5 = s4 + column[2 * down] * row, s5 + column[2 * down] * more
-                s6, s7 = s6 + column[3 * down] * row, s7 + column[3 * down] * more
-            _put(at(out, i * n + j), WIDTH, n, (s0, s1, s2, s3, s4, s5, s6, s7))
+        for first in range(0, max(count, 1), part):
+            for i in range(j if lower else 0, rows, _ROWS // 2):
+                target = at(out, i * n + j)
+                s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = repeat(0.0)
+                if first:
+                    s0, s1 = load(target, 0), load(target, WIDTH)
+                    s2, s3 = load(target, n), load(target, n + WIDTH)
+                    s4, s5 = load(target, 2 * n), load(target, 2 * n + WIDTH)
+                    s6, s7 = load(target, 3 * n), load(target, 3 * n + WIDTH)
+                for p in range(first, min(first + part, count)):
+                    column = at(a, i * down + p * along)
+                    row, more = load(b, p * n + j), load(b, p * n + j + WIDTH)
+                    s0, s1 = s0 + column[0] * row, s1 + column[0] * more
+                    s2, s3 = s2 + column[down] * row, s3 + column[down] * more
+                    s4, s5 = s4 + column[2 * down] * row, s5 + column[2 * down] * more
+                    s6, s7 = s6 + column[3 * down] * row, s7 + column[3 * down] * more
+                _put(target, WIDTH, n, (s0, s1, s2, s3, s4, s5, s6, s7))
 
 
 @inlined

@@ -9,7 +9,7 @@ import numpy as np
 from vem_petsc.core.arrays import Array, Ragged
 from vem_petsc.core.jit import Pointer, at, kernel, subroutine
 from vem_petsc.core.jit.dense import add, clear
-from vem_petsc.solvers.linear.sparse_rows import Csr, arrays_of
+from vem_petsc.solvers.linear.sparse_rows import Csr, arrays_of, as_matrix
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
@@ -43,6 +43,23 @@ def inverted_patches(matrix: csr_matrix, patches: Ragged) -> Array:
     inverses, places = np.zeros(sizes @ sizes), np.full(matrix.shape[1], -1, np.int32)
     _invert_patches(arrays_of(matrix), patches, places, np.empty(sizes.max(initial=0)), inverses)
     return inverses
+
+
+def eliminated(matrix: csr_matrix, inverses: Array, size: int) -> csr_matrix:
+    """Minus each inverse times its run of so many rows, which have the same columns."""
+    result = arrays_of(matrix)._replace(entries=np.zeros(matrix.nnz))
+    _eliminate(arrays_of(matrix), inverses, size, result.entries)
+    return as_matrix(result, matrix.shape[1])
+
+
+@kernel
+def _eliminate(matrix: Csr, inverses: Array, size: int, out: Array) -> None:
+    offsets = matrix.offsets
+    for row in range(len(offsets) - 1):
+        first, length = row // size * size, offsets[row + 1] - offsets[row]
+        for b in range(size):
+            other = at(matrix.entries, offsets[first + b])
+            add(at(out, offsets[row]), -inverses[row * size + b], other, int(length))
 
 
 @subroutine

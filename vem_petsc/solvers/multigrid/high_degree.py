@@ -8,7 +8,7 @@ import numpy as np
 
 from vem_petsc.core.arrays import Array, Ragged
 from vem_petsc.solvers.linear.sparse_rows import Csr, as_matrix, equal_rows, in_blocks
-from vem_petsc.solvers.multigrid.block_inverses import inverted_patches
+from vem_petsc.solvers.multigrid.block_inverses import eliminated, inverted_patches
 from vem_petsc.solvers.multigrid.cycle import Inverse, Level, smoothing
 from vem_petsc.solvers.multigrid.distributed import Operator, Transfer
 from vem_petsc.solvers.multigrid.galerkin import coarsened
@@ -47,9 +47,8 @@ def condensed(operator: Operator, cells: range, below: Builder) -> Inverse:
     inner = as_matrix(Csr(np.arange(count + 1) * cells.step, columns.ravel(), inverses), count)
 
     inward, outward = operator.block(inside, sides), operator.block(sides, inside)
-    extension = -inner @ hstack([inward.own, inward.coupling], "csr")
-    extension.sort_indices()
-    extension = Transfer(in_blocks(extension, size), inward.layout, (size, size))
+    rows = hstack([inward.own, inward.coupling], "csr") if inward.coupling.shape[1] else inward.own
+    extension = Transfer(eliminated(rows, inverses, cells.step), inward.layout, (size, size))
     whole = vstack(
         [
             in_blocks(eye(*(cells.start, inward.layout.num_local), format="csr"), size),

@@ -25,7 +25,7 @@ _NOISE = 1e-6
 _AT_REST = 1e-3
 
 # A step that gains this much has hardly changed the Jacobian.
-_FAST = 1e-4
+_FAST = 1e-3
 # Another step with its matrix gains half as much in theory, and is trusted to gain a quarter.
 _CHORD = 4.0
 
@@ -114,7 +114,7 @@ class Accuracy:
             return False
         before, norm = self.norm(-2), self.norm(-1)
         expected = _CHORD * norm / before * norm if norm < _FAST * before else math.inf
-        return expected < _MARGIN * self.target(state)
+        return expected < (1 - _SMALL_MARGIN) * self.target(state)
 
     def target(self, state: Array) -> float:
         """The residual to reach."""

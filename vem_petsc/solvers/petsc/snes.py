@@ -69,7 +69,8 @@ class PetscEngine:
         self._failure: Breakdown | None = None
         self._is_finished = self._is_linearizing = False
         self._step_unit = self._residual_unit = 1.0
-        self._state, self._residual = (new_vector(petsc, layout) for _ in range(2))
+        self._state = new_vector(petsc, layout)
+        self._residual = self._state.copy()
         self.snes: PETSc.SNES = petsc.SNES().create(communicator(petsc, layout))
         try:
             with self._options.active():
