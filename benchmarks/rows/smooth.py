@@ -4,15 +4,15 @@ import itertools
 from functools import partial
 
 from dolfinx_settings import SMALL_SCALAR
-from harness import beside_dolfinx, comparison, fastest_pair, launch, require
+from harness import beside_dolfinx, comparison, launch, fastest_pair, require
 from winners import accurate_winner, quickest
 
 HEADINGS = beside_dolfinx("solution and L2 error")
 TARGETS = {2: 1e-9, 3: 1e-6}
 GRIDS = {2: ["quadrilateral", "triangle"], 3: ["hexahedron", "tetrahedron"]}
 DEGREES = {
-    (2, "paper"): [4, 5, 6, 7, 8],
-    (2, "sine"): [8, 9, 10, 12, 6],
+    (2, "paper"): [4, 5, 6, 8],
+    (2, "sine"): [8, 10, 12, 6],
     (3, "paper"): [2, 3, 4, 6],
     (3, "sine"): [5, 6, 7, 8, 9],
 }

@@ -21,8 +21,8 @@ def random_blocks(pattern, rows, columns, seed=0):
     return matrix
 
 
-def regular(nodes, size):
-    pattern = sparse.random(nodes, nodes, 0.1, random_state=1) + sparse.eye(nodes)
+def regular(nodes, size, density=0.1):
+    pattern = sparse.random(nodes, nodes, density, random_state=1) + sparse.eye(nodes)
     matrix = random_blocks(pattern, size, size)
     matrix.setdiag(matrix.diagonal() + 10 * size)
     return Operator.on_one_rank(matrix, size)
@@ -46,8 +46,9 @@ def test_the_coarse_matrix_is_the_triple_product(sizes, coarse_nodes):
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 4, 6])
-def test_a_sweep_solves_with_a_block_triangle(size):
-    operator, nodes = regular(40, size), np.arange(40 * size) // size
+@pytest.mark.parametrize("density", [0.1, 0.8])
+def test_a_sweep_solves_with_a_block_triangle(size, density):
+    operator, nodes = regular(40, size, density), np.arange(40 * size) // size
     matrix, b, smoother = (
         operator.own.toarray(),
         np.cos(np.arange(40.0 * size)),
