@@ -4,7 +4,7 @@ import itertools
 from functools import partial
 
 from dolfinx_settings import SMALL_SCALAR
-from harness import beside_dolfinx, comparison, launch, fastest_pair, require
+from harness import beside_dolfinx, comparison, fastest_pair, launch, require
 from winners import accurate_winner, quickest
 
 HEADINGS = beside_dolfinx("solution and L2 error")

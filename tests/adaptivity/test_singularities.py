@@ -20,7 +20,7 @@ INTEGRAL, EIGENVALUE = 0.214075802, 9.639723844021941
 # The DoFs for k = 1 to 3. On coarser meshes the error falls faster, as they catch up with the best.
 SIZES = {
     "L-shape": (9_000, 18_000, 27_000),
-    "Fichera": (9_000, 18_000, 50_000),
+    "Fichera": (9_000, 18_000, 100_000),
     "crack": (9_000, 18_000, 27_000),
     "layer": (18_000, 36_000, 200_000),
     "Kellogg": (18_000, 36_000, 200_000),

@@ -25,9 +25,11 @@ _NOISE = 1e-6
 _AT_REST = 1e-3
 
 # A step that gains this much has hardly changed the Jacobian.
-_FAST = 1e-3
+_FAST = 1e-4
 # Another step with its matrix gains half as much in theory, and is trusted to gain a quarter.
 _CHORD = 4.0
+# From this degree on a matrix is so dear that such a step is taken with less to spare.
+_HIGH_DEGREE, _FAST_ENOUGH = 4, 1e-3
 
 _FIRST_FORCING = 1e-3
 # For a scalar with no boundary data to bring in, the residual is a fair guide to the error.
@@ -113,8 +115,9 @@ class Accuracy:
         if self._stage.method != "newton" or self._stage.drag or not self.steps:
             return False
         before, norm = self.norm(-2), self.norm(-1)
-        expected = _CHORD * norm / before * norm if norm < _FAST * before else math.inf
-        return expected < (1 - _SMALL_MARGIN) * self.target(state)
+        is_dear = self._jacobian.system.space.degree >= _HIGH_DEGREE
+        fast, share = (_FAST_ENOUGH, 1 - _SMALL_MARGIN) if is_dear else (_FAST, _MARGIN)
+        return norm < fast * before and _CHORD * norm / before * norm < share * self.target(state)
 
     def target(self, state: Array) -> float:
         """The residual to reach."""
