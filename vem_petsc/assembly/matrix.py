@@ -84,7 +84,7 @@ class SparseMatrix:
         border = Ragged(_offsets_for(self._border_rows, layout.num_local), self._border_columns)
         if len(self._border_rows):
             offsets, values = offsets - border.offsets, values[: offsets[owned]]
-            values = values[values < owned]
+            values = _below(values, owned)
         self._diagonal = offsets[:owned].astype(_index_type(len(values))) + pattern.diagonal[:owned]
         first_pair = pattern.slots.offsets[given.num_rows()]
         self._own_targets = offsets[pairs[:, 0]] + pattern.slots.values[first_pair + 1 :: 4]
@@ -189,6 +189,16 @@ def _offsets_for(rows: Array, count: int) -> Array:
     if len(rows) == 0:
         return np.zeros(count + 1, np.int64)
     return offsets_of(np.bincount(rows, minlength=count))
+
+
+def _below(values: Array, limit: int) -> Array:
+    """Those below the limit, moved to the front of the same array."""
+    count = 0
+    for start in range(0, len(values), _ENTRIES_AT_ONCE):
+        part = values[start : start + _ENTRIES_AT_ONCE]
+        part = part[part < limit]
+        values[count : (count := count + len(part))] = part
+    return values[:count]
 
 
 def _index_type(count: int) -> type:

@@ -16,6 +16,9 @@ from vem_petsc.solvers.multigrid.distributed import Operator
 
 _POWER_STEPS = 6
 
+# A sweep that barely converges hardly smooths, and a few steps find too small a radius.
+_COUPLING_MARGIN = 2.2
+
 
 class Smoother(Protocol):
     def start(self, b: Array) -> tuple[Array, Array]:
@@ -36,7 +39,7 @@ class NodeSmoother:
             # The sweep converges if 2 D / weight - D - coupling is positive.
             radius = self.radius(of_coupling=True)
             is_coupled = np.diff(operator.coupling.indptr[starts]) > 0
-            self._weights[is_coupled] = min(1.0, 2 / (1 + 1.5 * radius))
+            self._weights[is_coupled] = min(1.0, 2 / (1 + _COUPLING_MARGIN * radius))
 
     @property
     def nodes(self) -> Nodes:
