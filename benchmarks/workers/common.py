@@ -48,7 +48,7 @@ def fastest(run):
     """The result of `run()` with the fewest `seconds`, but with the memory of the first.
 
     A virtual machine may take milliseconds for each megabyte that it has to ask its host for, which
-    only the first run pays. Its time is given too.
+    falls mainly on the first run. Its time is given too.
     """
     results = [run()]
     while len(results) < (MOST_REPEATS if sum(each["seconds"] for each in results) < SHORT else 2):
