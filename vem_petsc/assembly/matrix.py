@@ -85,7 +85,7 @@ class SparseMatrix:
         if len(self._border_rows):
             offsets, values = offsets - border.offsets, values[: offsets[owned]]
             values = _below(values, owned)
-        self._diagonal = offsets[:owned].astype(_index_type(len(values))) + pattern.diagonal[:owned]
+        self._diagonal = offsets[:owned].astype(index_type(len(values))) + pattern.diagonal[:owned]
         first_pair = pattern.slots.offsets[given.num_rows()]
         self._own_targets = offsets[pairs[:, 0]] + pattern.slots.values[first_pair + 1 :: 4]
         self._own_targets += pairs[:, 1] - nodes[:, 1]
@@ -159,7 +159,7 @@ class SparseMatrix:
         Without `with_own_rows`, the marked rows of `own` are left to `clear_rows`.
         """
         (offsets, values), parts = self.own.columns, []
-        kind = _index_type(len(self.entries))
+        kind = index_type(len(self.entries))
         total = len(values) if rows.any() or columns.any() else 0
         cuts = np.searchsorted(offsets, np.arange(0, total, _ENTRIES_AT_ONCE))
         for start, stop in itertools.pairwise([*cuts, len(offsets) - 1]):
@@ -201,7 +201,7 @@ def _below(values: Array, limit: int) -> Array:
     return values[:count]
 
 
-def _index_type(count: int) -> type:
+def index_type(count: int) -> type:
     return np.int32 if count < np.iinfo(np.int32).max else np.int64
 
 

@@ -1,10 +1,11 @@
 """Products with this rank's rows of the system's matrix, whatever the engine."""
 
 import copy
+import functools
 
 import numpy as np
 
-from vem_petsc.assembly.matrix import Block, SparseMatrix
+from vem_petsc.assembly.matrix import Block, SparseMatrix, index_type
 from vem_petsc.core.arrays import Array, Ragged
 from vem_petsc.core.jit import Pointer, at, inlined, kernel, summing
 from vem_petsc.core.parallel.layout import Layout
@@ -34,6 +35,17 @@ class Rows:
         local = Ragged(offsets.astype(own.offsets.dtype), (owned + places).astype(own.values.dtype))
         self.blocks = [matrix.own, Block(local, matrix.coupling.entries)][: 1 + (len(ghosts) > 0)]
 
+    @functools.cached_property
+    def _arrays(self) -> list[Csr]:
+        """With offsets of the type that SciPy's have.
+
+        One kernel then serves both, and old versions of Numba cannot tell the two kinds apart.
+        """
+        return [
+            Csr(offsets.astype(index_type(len(entries))), columns, entries)
+            for (offsets, columns), entries in self.blocks
+        ]
+
     def with_ghosts(self, vector: Array) -> Array:
         if self.layout.comm.size == 1:
             return vector
@@ -46,13 +58,13 @@ class Rows:
         """With `absolute`, the entries count by their magnitudes."""
         result = np.zeros(self.layout.num_local)
         given = np.ascontiguousarray(vector if transposed else self.with_ghosts(vector))
-        for (offsets, columns), entries in self.blocks:
+        for matrix in self._arrays:
             if absolute:
-                _add_absolute_product(Csr(offsets, columns, entries), given, transposed, result)
+                _add_absolute_product(matrix, given, transposed, result)
             elif transposed:
-                add_transposed_product(Csr(offsets, columns, entries), 1, given, result)
+                add_transposed_product(matrix, 1, given, result)
             else:
-                add_product(Csr(offsets, columns, entries), 1, 1.0, given, result[:0], result)
+                add_product(matrix, 1, 1.0, given, result[:0], result)
         if transposed:
             self.layout.add_to_owners(result)
         return result[: self._owned]
