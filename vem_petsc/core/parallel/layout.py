@@ -31,6 +31,14 @@ class Layout:
         if self.comm.size > 1:
             array[self.num_owned :] = self._router.reply(array[self._copied])
 
+    def with_ghosts(self, own: Array) -> Array:
+        if self.comm.size == 1:
+            return own
+        result = np.empty((self.num_local, *own.shape[1:]), own.dtype)
+        result[: self.num_owned] = own
+        self.update_ghosts(result)
+        return result
+
     def add_to_owners(self, array: Array) -> None:
         if self.comm.size > 1:
             np.add.at(array, self._copied, self._router.send(array[self.num_owned :]))

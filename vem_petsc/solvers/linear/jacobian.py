@@ -35,7 +35,7 @@ class Jacobian:
 
     def __init__(self, system: System) -> None:
         self.system, self.fields, self.rows = system, Fields(system), Rows(system.matrix)
-        self._column_fields = self.rows.with_ghosts(self.fields.of_dofs)
+        self._column_fields = self.rows.layout.with_ghosts(self.fields.of_dofs)
         count = self.fields.count
         self.version = self.scaling_version = 0
         """These count the changes of the entries, and of `factors`."""

@@ -46,18 +46,10 @@ class Rows:
             for (offsets, columns), entries in self.blocks
         ]
 
-    def with_ghosts(self, vector: Array) -> Array:
-        if self.layout.comm.size == 1:
-            return vector
-        result = np.empty(self.layout.num_local, vector.dtype)
-        result[: self._owned] = vector
-        self.layout.update_ghosts(result)
-        return result
-
     def times(self, vector: Array, transposed: bool = False, absolute: bool = False) -> Array:
         """With `absolute`, the entries count by their magnitudes."""
         result = np.zeros(self.layout.num_local)
-        given = np.ascontiguousarray(vector if transposed else self.with_ghosts(vector))
+        given = np.ascontiguousarray(vector if transposed else self.layout.with_ghosts(vector))
         for matrix in self._arrays:
             if absolute:
                 _add_absolute_product(matrix, given, transposed, result)
@@ -86,14 +78,14 @@ class Rows:
 
     def parts(self, links: Array) -> Array:
         """For each DoF the lowest global one that it is connected to, through those that link."""
-        links, layout = self.with_ghosts(links), self.layout
+        links, layout = self.layout.with_ghosts(links), self.layout
         roots = np.arange(layout.num_local, dtype=np.int32)
         for block in self.blocks:
             _connect(block, links, roots)
         lowest = layout.start + roots[: self._owned].astype(np.int64)
         while layout.comm.size > 1:
             least = np.full(layout.num_local, layout.num_global)
-            np.minimum.at(least, roots, self.with_ghosts(lowest))
+            np.minimum.at(least, roots, self.layout.with_ghosts(lowest))
             before, lowest = lowest, least[roots[: self._owned]]
             if not layout.comm.any((lowest != before).any()):
                 break

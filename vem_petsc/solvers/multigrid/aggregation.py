@@ -13,7 +13,7 @@ from vem_petsc.core.jit import Pointer, at, inlined, kernel, subroutine
 from vem_petsc.core.jit.lanes import WIDTH, load, store
 from vem_petsc.core.parallel.layout import Layout
 from vem_petsc.solvers.linear.sparse_rows import Csr, arrays_of, quotient, trimmed
-from vem_petsc.solvers.multigrid.distributed import Operator, Transfer, to_local, with_ghosts
+from vem_petsc.solvers.multigrid.distributed import Operator, Transfer, to_local
 from vem_petsc.solvers.multigrid.smoothers import NodeSmoother
 
 # A node that is left over joins a group to which it has this share of its strongest link.
@@ -100,13 +100,13 @@ def aggregated(operator: Operator, smoother: NodeSmoother, modes: Modes) -> Tran
     if comm.size > 1:
         start = int(comm.starts(total)[comm.rank])
         theirs = np.where(groups < 0, -1, groups + np.int64(start))
-        theirs = with_ghosts(operator.layout, theirs)[operator.num_rows :]
+        theirs = operator.layout.with_ghosts(theirs)[operator.num_rows :]
         numbers = (theirs[theirs >= 0, None] + np.arange(count)).ravel()
         local, ghosts = to_local(numbers, range(start, start + total), ghosts)
         theirs[theirs >= 0] = local[::count]
         groups = np.concatenate([groups, theirs.astype(np.int32)])
         if comm.any(len(values)):
-            values = with_ghosts(operator.layout, values)
+            values = operator.layout.with_ghosts(values)
     layout = Layout(comm, total, ghosts)
 
     damping = _DAMPING / smoother.radius()

@@ -56,7 +56,7 @@ class Operator:
             self._coupling,
             self.size,
             -1.0,
-            with_ghosts(self.layout, x)[len(x) :],
+            self.layout.with_ghosts(x)[len(x) :],
             self._work,
             result,
         )
@@ -74,8 +74,8 @@ class Operator:
         start = np.int64(self.comm.starts(count)[self.comm.rank])
         theirs = np.zeros(0, np.int64)
         if self.comm.size > 1:
-            theirs = with_ghosts(
-                self.layout, np.where(numbers < 0, -1, start + numbers.astype(np.int64))
+            theirs = self.layout.with_ghosts(
+                np.where(numbers < 0, -1, start + numbers.astype(np.int64))
             )
             theirs = theirs[self.num_rows :]
         layout = Layout(self.comm, count, theirs[theirs >= 0])
@@ -92,7 +92,7 @@ class Operator:
         """Whether these rows' diagonal block has an entry between two of their `groups`."""
         labels = np.full(self.num_rows, -1, np.int32)
         labels[rows] = groups
-        ghosts = with_ghosts(self.layout, labels)[self.num_rows :]
+        ghosts = self.layout.with_ghosts(labels)[self.num_rows :]
         parts = (self._own, labels), (self._coupling, ghosts)
         return self.comm.any(any(couples(a, rows.start, labels[rows], each) for a, each in parts))
 
@@ -134,17 +134,8 @@ class Transfer(NamedTuple):
         return coarse[: self.layout.num_owned]
 
     def add_prolonged(self, coarse: Array, fine: Array) -> None:
-        coarse, size = with_ghosts(self.layout, coarse), self.sizes[0]
+        coarse, size = self.layout.with_ghosts(coarse), self.sizes[0]
         add_product(arrays_of(self.matrix), size, 1.0, coarse, np.empty(size), fine)
-
-
-def with_ghosts(layout: Layout, own: Array) -> Array:
-    if layout.comm.size == 1:
-        return own
-    result = np.empty((layout.num_local, *own.shape[1:]), own.dtype)
-    result[: len(own)] = own
-    layout.update_ghosts(result)
-    return result
 
 
 def no_entries(rows: int, columns: int) -> csr_matrix:

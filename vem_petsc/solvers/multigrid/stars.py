@@ -16,7 +16,6 @@ from vem_petsc.solvers.multigrid.distributed import (
     Operator,
     Transfer,
     with_ghost_rows,
-    with_ghosts,
 )
 
 if TYPE_CHECKING:
@@ -55,7 +54,7 @@ class StarSmoother:
 
     def sweep(self, b: Array, x: Array, backward: bool) -> None:
         layout, owned = self._layout, len(x)
-        b, local = with_ghosts(layout, b), with_ghosts(layout, x)
+        b, local = layout.with_ghosts(b), layout.with_ghosts(x)
         for patches, inverses in self._turns[:: -1 if backward else 1]:
             before = local[owned:].copy()
             _sweep_patches(self._matrix, patches, inverses, b, backward, self._work, local)
